@@ -105,7 +105,8 @@ def _best_opening(ride: Records, holder: int, barred: int, to_beat: int, fleet: 
             if _may_move(stop, search.now):
                 _copy_without(fleet, number, stop.request, search)
                 price = price_of(scratch.vehicles[TRIAL], scratch.stops[TRIAL], ride, search.prices, scratch, times)
-                if price < best.price and _is_on_time(scratch.vehicles[TRIAL], scratch.stops[TRIAL]):
+                better = (price, number) < (best.price, best.vehicle)
+                if better and _is_on_time(scratch.vehicles[TRIAL], scratch.stops[TRIAL]):
                     best = Opening(price, number, stop.request)
     return best
 

@@ -20,6 +20,7 @@ from structride.roads.travel_times import TravelTimes, time_from, time_to
 REACH = 0.8  # mean allowances, at which a vehicle's chance of being in time has fallen to nothing
 CAUTION = 5.0  # a plan looks one mean trip ahead, but a vehicle stays useful for several
 HALF_TRUST = 10  # requests, so that the first few do not draw the whole fleet
+SHORTEST_SPAN = 0.5  # mean trips that a count is taken to cover, since the first seconds say little of where demand is
 LEAST_WORTH = 0.1  # mean trips, below which a zone is sent nothing
 SETTING_OFF = 0.25  # mean allowances added to each drive, when drives are compared
 
@@ -99,7 +100,8 @@ def _count_supply(plan: Plan, fleet: Schedules, forecast: Forecast, now: int) ->
 def _weigh_demand(plan: Plan, forecast: Forecast, penalty: float) -> None:
     totals = forecast.totals[0]
     trust = totals.requests / (totals.requests + HALF_TRUST)
-    ahead = trust * mean_trip(totals) / totals.span  # turns a count into the number expected within one mean trip
+    # This turns a count into the number expected within one mean trip.
+    ahead = trust * mean_trip(totals) / max(totals.span, SHORTEST_SPAN * mean_trip(totals))
     for target in range(len(plan.zones)):
         zone, demand = plan.zones[target], forecast.zones[target]
         if demand.requests < 1e-3:
