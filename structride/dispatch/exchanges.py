@@ -96,7 +96,7 @@ def _make_room(pool: Pool, slot: int, fleet: Schedules, search: Search, least_ga
 def _best_opening(ride: Records, holder: int, barred: int, to_beat: int, fleet: Schedules, search: Search) -> Opening:
     """A rider rarely costs less elsewhere than where they are, so only a place cheaper than `to_beat` can pay."""
     best, scratch, times = Opening(min(to_beat, INFEASIBLE), NOBODY, NOWHERE), search.scratch, search.roads.times
-    for number in search.near[: within_reach(search.fetching, ride[PICKUP], search.roads, search.now, search.near)]:
+    for number in search.near[: within_reach(search.everyone, ride[PICKUP], search.roads, search.now, search.near)]:
         vehicle = fleet.vehicles[number]
         if number == holder or number == barred:  # noqa: SIM109
             continue
