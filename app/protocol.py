@@ -38,6 +38,10 @@ class GuardedHttp(HttpToolsProtocol):
         self._stop_waiting()
         super().on_headers_complete()
 
+    def handle_websocket_upgrade(self) -> None:
+        super().handle_websocket_upgrade()
+        del self.parser  # it points back here, so only a full pass of the garbage collector might free the two
+
     def _await_head(self) -> None:
         if not self._deadline:
             self._deadline, self._head_bytes = self.loop.call_later(SENT_WITHIN_SECONDS, self.transport.close), 0

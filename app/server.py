@@ -19,7 +19,8 @@ from app.region_flags import Region
 from app.regions import Regions
 from app.service import Service
 from structride.errors import InputError, StructRideError
-from structride.processes import Child, allow_many_sockets, collect_garbage_gently, own_command, settle
+from structride.garbage import collect_garbage_gently, settle
+from structride.processes import Child, allow_many_sockets, own_command
 from structride.store.connection import check_store
 from structride.store.embedded import embedded_server
 from structride.store.layout import Keys
@@ -134,7 +135,7 @@ def _environment(flags: Mapping[str, object]) -> dict[str, str]:
 
 async def _run(api: uvicorn.Server, listener: socket.socket, children: Sequence[Child]) -> None:
     supervising = asyncio.create_task(_supervise(api, children))
-    collecting = asyncio.create_task(collect_garbage_gently())
+    collecting = asyncio.create_task(collect_garbage_gently(lambda: len(api.server_state.connections)))
     await api.serve([listener])
     collecting.cancel()
     await supervising

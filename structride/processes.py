@@ -1,8 +1,6 @@
 """Starting and limiting processes. No child outlives its parent, even one that is killed outright."""
 
-import asyncio
 import contextlib
-import gc
 import resource
 import subprocess
 import sys
@@ -10,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from typing import IO
 
 STOP_WITHIN_SECONDS = 10
-COLLECT_EVERY_SECONDS, STEPS_BETWEEN_LOOKS, GROWTH_BETWEEN_PASSES = 0.1, 20, 1.5
 
 
 def own_command(*arguments: str) -> list[str]:
@@ -25,32 +22,6 @@ def allow_many_sockets() -> None:
         if wanted > soft:
             with contextlib.suppress(ValueError, OSError):
                 resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
-
-
-def settle() -> None:
-    """Exempt what start-up has loaded from garbage collection, whose full passes would stall every socket."""
-    gc.collect()
-    gc.freeze()
-
-
-async def collect_garbage_gently() -> None:
-    """Collect in steps too short to delay a call, until cancelled.
-
-    Each ping replaces a few objects. Python counts only net growth, so it lets them pile up into passes of 100 ms,
-    and then makes full passes of half a second that find nothing. Here a full pass waits for memory to have grown.
-    """
-    thresholds, settled = gc.get_threshold(), sys.getallocatedblocks()
-    gc.set_threshold(thresholds[0], 1, 1 << 30)
-    try:
-        while True:
-            for _ in range(STEPS_BETWEEN_LOOKS):
-                await asyncio.sleep(COLLECT_EVERY_SECONDS)
-                gc.collect(1)
-            if sys.getallocatedblocks() > GROWTH_BETWEEN_PASSES * settled:
-                gc.collect()
-                settled = sys.getallocatedblocks()
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 class Child:

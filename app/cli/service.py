@@ -126,7 +126,7 @@ def worker(
 
     from app.region_flags import Local, read_regions
     from structride.dispatch.warmup import warm_up
-    from structride.processes import settle
+    from structride.garbage import settle
     from structride.store.connection import check_store
     from structride.store.layout import Keys
     from workers.batch_worker import BatchWorker

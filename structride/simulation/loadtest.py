@@ -13,7 +13,8 @@ import uvloop
 
 from structride.dispatch.settings import Settings
 from structride.errors import InputError, StructRideError
-from structride.processes import allow_many_sockets, collect_garbage_gently, settle
+from structride.garbage import collect_garbage_gently, settle
+from structride.processes import allow_many_sockets
 from structride.simulation.cab import Cab
 from structride.simulation.disturbances import Disturbances
 from structride.simulation.driver import Driver, Message
@@ -81,7 +82,8 @@ class LoadTest:
                     f"--speed is {self._speed:g}, but the service runs at --clock-speed {link.speed:g}. Match them."
                 )
             async with asyncio.TaskGroup() as group:
-                tally.stage, cabs = "connecting vehicles", [group.create_task(collect_garbage_gently())]
+                tally.stage = "connecting vehicles"
+                cabs = [group.create_task(collect_garbage_gently(lambda: len(self._cabs)))]
                 await _for_each(range(len(fleet)), lambda number: self._start_cab(number, group, cabs))
                 await link.set_clock(self._region)
                 phases = await link.phase_seconds(self._region)
