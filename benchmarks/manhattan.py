@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from structride.processes import own_command
+from structride.simulation.scenario import Scenario
+from structride.studies.case import Case
 
 SHARED = Path(os.environ.get("STRUCTRIDE_SHARED", Path(__file__).parents[2] / "shared"))
 NETWORK = SHARED / "data/manhattan"
@@ -22,6 +24,7 @@ class Manhattan:
     day: int = 22
     start: str = "00:00"
     until: str = "24:00"
+    network: Path = NETWORK
 
     def __post_init__(self) -> None:
         if not self.trips.exists():
@@ -32,10 +35,16 @@ class Manhattan:
         return SHARED / f"data/trips/manhattan-2016-03-{self.day}.csv.gz"
 
     @property
+    def files(self) -> dict[str, Path]:
+        return {"network": self.network, "trips": self.trips, "fleet": self.network / "fleet.csv"}
+
+    @property
     def flags(self) -> list[str]:
-        files = {"network": NETWORK, "trips": self.trips, "fleet": NETWORK / "fleet.csv"}
-        flags = {**files, "vehicles": self.vehicles, "from": self.start, "until": self.until}
+        flags = {**self.files, "vehicles": self.vehicles, "from": self.start, "until": self.until}
         return [f"--{name}={value}" for name, value in flags.items()]
+
+    def load(self) -> Scenario:
+        return Case.among({**self.files, "vehicles": self.vehicles, "start": self.start, "until": self.until}).load()
 
     def replay(self, out: Path, *flags: str) -> Summary:
         command = own_command("replay", *self.flags, f"--out={out}", *flags)

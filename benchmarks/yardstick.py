@@ -4,14 +4,35 @@ import argparse
 import gzip
 import json
 import subprocess
+import sys
 import tempfile
-from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 from benchmarks.manhattan import NETWORK, SHARED, Manhattan, Summary
 
-REPOSITIONS = {"sard-paper": False, "sard": True}  # each is set beside the yardstick that does as it does
+
+class Race(NamedTuple):
+    algorithm: str
+    vehicles: int
+    at_most: float  # times the yardstick's run on Manhattan
+    network: Path = NETWORK
+
+
+RACES = (
+    Race("prune-gdp", 2000, 0.5),
+    Race("prune-gdp", 5000, 0.5),
+    Race("sard-paper", 2000, 1.5),
+    Race("sard-paper", 5000, 1.5),
+    Race("sard", 2000, 4),
+    Race("sard", 5000, 4),
+    Race("sard-paper", 5000, 3, SHARED / "data/nyc"),
+)
+HEADING = """\
+| Algorithm | Network | Vehicles | Served | Yardstick's | Run, s | Yardstick's | Ratio (range) | At most | Peak, MB |
+|---|---|---|---|---|---|---|---|---|---|"""
 
 
 def build_yardstick(folder: Path) -> Path:
@@ -27,36 +48,40 @@ def run_yardstick(binary: Path, scenario: Manhattan, *, reposition: bool) -> Sum
     return summary
 
 
-def row(name: str, runs: list[Summary], *more: str) -> str:
-    seconds, first = median(run["run_seconds"] for run in runs), runs[0]
-    figures = f"{first['service_rate']:.1%}", f"{first['unified_cost'] / 1e6:.1f}", f"{seconds:.1f}"
-    return "| " + " | ".join((name, *figures, *more)) + " |"
+def run_race(race: Race, binary: Path, day: int, pairs: int) -> bool:
+    """Print its row, and tell whether it is within its target. The yardstick repositions if ours does."""
+    scenario, flag = Manhattan(race.vehicles, day, network=race.network), f"--algorithm={race.algorithm}"
+    out, ours, theirs = binary.parent / "run", list[Summary](), list[Summary]()
+    repositions = replace(scenario, until="00:01").replay(out, flag)["settings"]["reposition"]  # it also compiles
+    for _ in range(pairs):
+        theirs.append(run_yardstick(binary, scenario, reposition=repositions))
+        ours.append(scenario.replay(out, flag))
+    scenario.audit(out)
+    ratios = [a["run_seconds"] / b["run_seconds"] for a, b in zip(ours, theirs, strict=True)]
+    cells = (
+        *(f"`{race.algorithm}`", f"`{race.network.name}/`", f"{race.vehicles:,}"),
+        *(f"{runs[0]['service_rate']:.1%}" for runs in (ours, theirs)),
+        *(f"{median(run['run_seconds'] for run in runs):.1f}" for runs in (ours, theirs)),
+        f"{median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f})",
+        f"{race.at_most:g}",
+        f"{max(run['peak_memory_mb'] for run in ours):,}",
+    )
+    print("|", " | ".join(cells), "|", flush=True)
+    return bool(median(ratios) <= race.at_most)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--vehicles", type=int, default=2000)
+    parser.add_argument("--algorithms", nargs="+", choices=sorted({race.algorithm for race in RACES}))
     parser.add_argument("--day", type=int, default=22, help="of March 2016")
-    parser.add_argument("--pairs", type=int, default=3)
+    parser.add_argument("--pairs", type=int, default=5)
     args = parser.parse_args()
-    scenario = Manhattan(args.vehicles, args.day)
-    ours, theirs = defaultdict(list), defaultdict(list)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        binary = build_yardstick(folder)
-        Manhattan(1, args.day, until="00:01").replay(folder)  # compiles, so that no counted run does
-        for algorithm, reposition in REPOSITIONS.items():
-            for _ in range(args.pairs):
-                theirs[algorithm].append(run_yardstick(binary, scenario, reposition=reposition))
-                ours[algorithm].append(scenario.replay(folder, f"--algorithm={algorithm}"))
-            scenario.audit(folder)
-    print("| Method | Served | Unified cost, million s | Run, s | × yardstick (range) | Peak memory, MB |")
-    print("|---|---|---|---|---|---|")
-    for algorithm, reposition in REPOSITIONS.items():
-        ratios = [a["run_seconds"] / b["run_seconds"] for a, b in zip(ours[algorithm], theirs[algorithm], strict=True)]
-        ratio = f"{median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f})"
-        print(row("Yardstick" + " with repositioning" * reposition, theirs[algorithm], "1", ""))
-        print(row(f"`{algorithm}`", ours[algorithm], ratio, str(max(run["peak_memory_mb"] for run in ours[algorithm]))))
+    races = [race for race in RACES if race.algorithm in (args.algorithms or [race.algorithm])]
+    print(HEADING)
+    with tempfile.TemporaryDirectory() as folder:
+        binary = build_yardstick(Path(folder))
+        met = [run_race(race, binary, args.day, args.pairs) for race in races]
+    sys.exit(not all(met))
 
 
 if __name__ == "__main__":

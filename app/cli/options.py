@@ -28,6 +28,7 @@ HELP = {
     "dwell": "Seconds that each stop takes.",
     "angle": "Angle pruning's δ in degrees. 360 turns it off.",
     "seed": "Seeds all that is random.",
+    "threads": "Threads that share a large batch of sard or sard-paper. Else one a core, up to 8.",
     "reposition": "Send idle vehicles toward demand. On for sard and darm-dprs unless given.",
     "without": f"Parts of SARD to switch off, with commas between: {', '.join(PARTS)}.",
     "history": "A trip file of earlier days like this one, from which sard foresees the demand.",

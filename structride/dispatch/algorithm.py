@@ -12,6 +12,8 @@ from structride.dispatch.pricing import DRIVING_ONLY, Prices
 from structride.dispatch.schedules import Schedules
 from structride.dispatch.settings import Settings
 from structride.dispatch.shareability import ShareabilityGraph
+from structride.dispatch.world import World
+from structride.holding import Held
 from structride.roads.city import City, Roads
 from structride.units import NEVER
 
@@ -26,10 +28,12 @@ class Batch(NamedTuple):
     fleet: Schedules
     roads: Roads
     largest: int  # each count of the capacity, from the vehicle with the most of it
+    arrivals: int  # requests that have entered the pool since the last batch
+    world: World  # the pool, graph, fleet and roads as one
+    held: Held[World]
 
 
 class Algorithm(ABC):
-    prices: Prices = DRIVING_ONLY  # by which a quote picks its vehicle
     refuses_at_once = False  # a request that its first batch does not assign expires in that batch
     explains = False
     explainer: Explainer | None = None  # of the last batch, if it explains and can say
@@ -38,6 +42,11 @@ class Algorithm(ABC):
     def __init__(self, city: City, settings: Settings, lap: Lap) -> None:
         self.settings, self.lap = settings, lap
         self._coverage = coverage(settings)
+
+    @property
+    def prices(self) -> Prices:
+        """Those by which a quote picks its vehicle."""
+        return DRIVING_ONLY
 
     @abstractmethod
     def match(self, batch: Batch) -> Moves:

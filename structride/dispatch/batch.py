@@ -4,14 +4,29 @@ import numpy as np
 
 from structride.arrays import Ints, Record, Records
 from structride.compiling import inner, kernel
-from structride.dispatch.pool import Obstacle, Pool, waiting
-from structride.dispatch.schedules import PICKUP
-from structride.dispatch.shareability import ShareabilityGraph, remove_leavers
+from structride.dispatch.pool import Obstacle, describe_ride, waiting
+from structride.dispatch.schedules import NOBODY, PICKUP
+from structride.dispatch.shareability import remove_leavers
+from structride.dispatch.world import World
+from structride.holding import Held
 
 
 @kernel
-def expire(pool: Pool, graph: ShareabilityGraph, now: int) -> Ints:
+def admit(world: Held[World], requests: Records, margin: int) -> None:
+    pool, times = world.value.pool, world.value.roads.times
+    for request in requests:
+        slot = pool.order[pool.size[0]]
+        pool.size[0] += 1
+        describe_ride(pool.rides[slot], request, margin, times)
+        state = pool.state[slot]
+        state.new, state.hopeless, state.leaving = True, False, False
+        state.obstacle, state.barred = Obstacle.NO_VEHICLE_NEAR.value, NOBODY
+
+
+@kernel
+def expire(world: Held[World], now: int) -> Ints:
     """Remove the requests whose pickup deadline has passed, and return a row of (request, obstacle) for each."""
+    pool, graph, _, _ = world.value
     expired = np.empty((pool.size[0], 2), np.int64)
     count = 0
     for slot in waiting(pool):
@@ -32,11 +47,12 @@ def _obstacle(pickup: Record, state: Record) -> int:
 
 
 @kernel
-def close_batch(pool: Pool, graph: ShareabilityGraph, vehicles: Records) -> tuple[Ints, Ints]:
+def close_batch(world: Held[World]) -> tuple[Ints, Ints]:
     """Remove the assigned requests from the pool.
 
     Return a row of (request, vehicle) for each, and the vehicles that must be told their schedules.
     """
+    pool, graph, (vehicles, _), _ = world.value
     assigned, rows = np.empty((pool.size[0], 2), np.int64), 0
     for slot in waiting(pool):
         state = pool.state[slot]
@@ -44,12 +60,10 @@ def close_batch(pool: Pool, graph: ShareabilityGraph, vehicles: Records) -> tupl
         rows += state.leaving
         state.new = False
     remove_leavers(graph, pool)
-    changed = np.empty(len(vehicles), np.int64)
-    count = 0
+    changed, count = np.empty(len(vehicles), np.int64), 0
     for number in range(len(vehicles)):
-        vehicle = vehicles[number]
-        if vehicle.changed:
-            vehicle.changed, vehicle.drift = False, 0
-            changed[count] = number
-            count += 1
+        changed[np.uint64(count)] = number
+        count += vehicles[number].changed
+    for number in changed[:count]:
+        vehicles[number].changed, vehicles[number].drift = False, 0
     return assigned[:rows], changed[:count]

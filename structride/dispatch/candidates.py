@@ -4,20 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.arrays import Ints, Record, Records, record
+from structride.arrays import Ints, Record, Records
 from structride.compiling import inner, kernel
+from structride.dispatch.crew import Crew
 from structride.dispatch.insertion import INFEASIBLE, cheapest_insertion
 from structride.dispatch.loads import fits
-from structride.dispatch.pool import Obstacle, Pool, waiting
+from structride.dispatch.nearby import FREED, ByZone, sort_by_zone, with_time_for, within_reach
+from structride.dispatch.pool import Obstacle, waiting
 from structride.dispatch.pricing import Prices, highest_price, price_of
-from structride.dispatch.schedules import NOBODY, PICKUP, Schedules, is_available
+from structride.dispatch.schedules import NOBODY, PICKUP, STOP, VEHICLE, Schedules
+from structride.dispatch.world import World
+from structride.holding import Held
 from structride.roads.city import Roads
 from structride.roads.heap import entry, item_of, pop, push
-from structride.roads.travel_times import TravelTimes, time_to
-from structride.roads.zones import Zones, zone_of
+from structride.roads.travel_times import TravelTimes
 
-SIGHTING = record(ready=np.int64, node=np.int32, vehicle=np.int32)
-EVERYONE, FREED, FETCHING = range(3)
+SCRATCH_ROWS = 4
 
 
 class Queues(NamedTuple):
@@ -28,64 +30,98 @@ class Queues(NamedTuple):
     length: Ints
 
 
-class ByZone(NamedTuple):
-    """The vehicles in zone z are the sightings from first[z] up to first[z + 1]."""
-
-    first: Ints
-    sightings: Records
-
-
 class Search(NamedTuple):
-    """What one batch's searches share."""
+    """What one thread needs to search in one batch."""
 
     now: int
+    fleet: Schedules
     roads: Roads
     prices: Prices
-    everyone: ByZone
-    fetching: ByZone  # those on their way to a pickup
     near: Ints  # scratch, with room for every vehicle
+    likely: Ints  # the same
     scratch: Schedules
 
 
-@kernel
-def begin_search(fleet: Schedules, roads: Roads, now: int, prices: Prices, scratch: Schedules) -> Search:
-    everyone, fetching = sort_by_zone(fleet, roads.zones, EVERYONE), sort_by_zone(fleet, roads.zones, FETCHING)
-    return Search(now, roads, prices, everyone, fetching, np.empty(len(fleet.vehicles), np.int64), scratch)
+def rank_candidates(
+    world: Held[World], everyone: ByZone, now: int, prices: Prices, worst_first: bool, crew: Crew
+) -> Queues:
+    """Queue each request's vehicles by price."""
+    parts = crew.share_out(_rank, world, everyone, now, prices, worst_first)
+    if len(parts) == 1:
+        return Queues(*parts[0])
+    heaps, starts, lengths = zip(*parts, strict=True)
+    offsets = np.cumsum([0, *map(len, heaps[:-1])])[:, None] * (np.array(lengths) > 0)
+    return Queues(np.concatenate(heaps), (np.array(starts) + offsets).sum(axis=0), np.sum(lengths, axis=0))
 
 
 @kernel
-def rank_candidates(pool: Pool, fleet: Schedules, search: Search, worst_first: bool) -> Queues:
-    """Queue each request's vehicles by price.
+def index_fleet(world: Held[World], which: int) -> ByZone:
+    return sort_by_zone(world.value.fleet, world.value.roads.zones, which)
+
+
+@kernel
+def begin_search(world: World, now: int, prices: Prices) -> Search:
+    vehicles, width = world.fleet.stops.shape
+    scratch = Schedules(np.empty(SCRATCH_ROWS, VEHICLE), np.empty((SCRATCH_ROWS, width), STOP))
+    near, likely = np.empty(vehicles, np.int64), np.empty(vehicles, np.int64)
+    return Search(now, world.fleet, world.roads, prices, near, likely, scratch)
+
+
+@kernel
+def _rank(
+    world: Held[World], everyone: ByZone, now: int, prices: Prices, worst_first: bool, share: int, shares: int
+) -> tuple[Ints, Ints, Ints]:
+    """Return the parts of the `Queues` of one share of the pool.
 
     A vehicle that could not take a request cannot take it later unless it has been freed, so a request that
     had no candidate is tested against the freed vehicles only.
     """
-    count, roads, near = len(fleet.vehicles), search.roads, search.near
-    freed = sort_by_zone(fleet, roads.zones, FREED)
-    heaps = np.empty(4 * count, np.int64)
+    pool, _, fleet, roads = world.value
+    search, freed = begin_search(world.value, now, prices), sort_by_zone(fleet, roads.zones, FREED)
+    heaps, used = np.empty(4 * len(fleet.vehicles), np.int64), 0
     start, length = np.zeros(len(pool.order), np.int64), np.zeros(len(pool.order), np.int64)
-    used = 0
-    for slot in waiting(pool):
-        state, ride = pool.state[slot], pool.rides[slot]
+    for slot in waiting(pool)[share::shares]:
+        state = pool.state[slot]
         if state.hopeless and len(freed.sightings) == 0:
             continue
-        if used + count > len(heaps):
+        if used + len(fleet.vehicles) > len(heaps):
             heaps = doubled(heaps)
-        nearby = near[
-            : within_reach(freed if state.hopeless else search.everyone, ride[PICKUP], roads, search.now, near)
-        ]
-        start[slot] = used
-        length[slot] = _queue_feasible(heaps[used:], nearby, state, fleet, ride, search, worst_first)
+        index = freed if state.hopeless else everyone
+        start[slot], length[slot] = used, _queue(heaps[used:], index, state, pool.rides[slot], search, worst_first)
         used += length[slot]
-        state.hopeless = length[slot] == 0
-        if not state.hopeless:
-            # If it is still waiting after the rounds, other requests have won its vehicles.
-            state.obstacle = max(state.obstacle, Obstacle.VEHICLES_COMMITTED.value)
-        elif len(nearby) and state.obstacle < Obstacle.NO_SEATS.value:
-            state.obstacle = max(state.obstacle, obstacle_among(nearby, fleet, ride, roads.times))
-    for vehicle in fleet.vehicles:
-        vehicle.freed = False
-    return Queues(heaps, start, length)
+    return heaps[:used], start, length
+
+
+@inner
+def _queue(heap: Ints, index: ByZone, state: Record, ride: Records, search: Search, worst_first: bool) -> int:
+    """Put a request's feasible vehicles in its heap, note what is in its way, and return how many there are."""
+    fleet, times, highest = search.fleet, search.roads.times, highest_price(ride, search.prices)
+    nearby = search.near[: within_reach(index, ride[PICKUP], search.roads, search.now, search.near)]
+    likely, size = search.likely[: with_time_for(ride, nearby, fleet, times, search.likely)], 0
+    for vehicle in likely:
+        price = price_of(fleet.vehicles[vehicle], fleet.stops[vehicle], ride, search.prices, search.scratch, times)
+        if price == INFEASIBLE or vehicle == state.barred:
+            continue
+        if price > highest:
+            state.obstacle = max(state.obstacle, Obstacle.FLEET_BUSY.value)
+        else:
+            push(heap, size, entry(-price if worst_first else price, vehicle))
+            size += 1
+    state.hopeless = size == 0
+    # One with candidates that is still waiting after the rounds has lost them to other requests.
+    if size or _any_on_shift(nearby, fleet, ride[PICKUP]):
+        state.obstacle = max(state.obstacle, Obstacle.VEHICLES_COMMITTED.value)
+    if size == 0 and state.obstacle < Obstacle.NO_SEATS.value:
+        state.obstacle = max(state.obstacle, obstacle_among(likely, fleet, ride, times))
+    return size
+
+
+@inner
+def _any_on_shift(numbers: Ints, fleet: Schedules, pickup: Record) -> bool:
+    place = 0
+    while place < len(numbers) and pickup.deadline > fleet.vehicles[numbers[place]].shift_end:
+        place += 1
+    return place < len(numbers)
 
 
 @inner
@@ -102,16 +138,6 @@ def best_vehicle(
 
 
 @inner
-def all_within_reach(vehicles: Records, pickup: Record, times: TravelTimes, found: Ints) -> int:
-    """Do as `within_reach`, with no index."""
-    count = 0
-    for number in range(len(vehicles)):
-        vehicle, found[count] = vehicles[number], number
-        count += is_available(vehicle) and vehicle.ready + time_to(times, pickup.node, vehicle.node) <= pickup.deadline
-    return count
-
-
-@inner
 def next_candidate(queues: Queues, slot: int) -> int:
     queues.length[slot] -= 1
     return item_of(pop(queues.heaps[queues.start[slot] :], queues.length[slot] + 1))
@@ -123,59 +149,6 @@ def doubled(array: Ints) -> Ints:
     for place in range(len(array)):
         larger[place] = array[place]
     return larger
-
-
-@kernel
-def sort_by_zone(fleet: Schedules, zones: Zones, which: int) -> ByZone:
-    vehicles = fleet.vehicles
-    first, chosen, count = np.zeros(len(zones.least_time) + 2, np.int64), np.empty(len(vehicles), np.int64), 0
-    for number in range(len(vehicles)):
-        vehicle, chosen[count] = vehicles[number], number
-        count += is_available(vehicle) & (vehicle.freed if which == FREED else which == EVERYONE or vehicle.pickups > 0)
-    for number in chosen[:count]:
-        first[zone_of(zones, vehicles[number].node) + 2] += 1
-    for zone in range(1, len(first)):
-        first[zone] += first[zone - 1]
-    sightings = np.empty(count, SIGHTING)
-    for number in chosen[:count]:
-        vehicle = vehicles[number]
-        zone = zone_of(zones, vehicle.node)
-        sighting = sightings[first[zone + 1]]
-        sighting.ready, sighting.node, sighting.vehicle = vehicle.ready, vehicle.node, number
-        first[zone + 1] += 1
-    return ByZone(first, sightings)
-
-
-@inner
-def within_reach(index: ByZone, pickup: Record, roads: Roads, now: int, found: Ints) -> int:
-    """List the vehicles that would be on time if they drove straight to the pickup, and return how many."""
-    target = zone_of(roads.zones, pickup.node)
-    node, deadline = pickup.node, pickup.deadline
-    count = 0
-    for zone in roads.zones.nearest_first[target]:
-        if now + roads.zones.least_time[target, zone] > deadline:
-            break
-        for sighting in index.sightings[index.first[zone] : index.first[zone + 1]]:
-            found[count] = sighting.vehicle
-            count += sighting.ready + time_to(roads.times, node, sighting.node) <= deadline
-    return count
-
-
-@inner
-def _queue_feasible(
-    heap: Ints, nearby: Ints, state: Record, fleet: Schedules, ride: Records, search: Search, worst_first: bool
-) -> int:
-    size, highest, times = 0, highest_price(ride, search.prices), search.roads.times
-    for vehicle in nearby:
-        price = price_of(fleet.vehicles[vehicle], fleet.stops[vehicle], ride, search.prices, search.scratch, times)
-        if price == INFEASIBLE or vehicle == state.barred:
-            continue
-        if price > highest:
-            state.obstacle = max(state.obstacle, Obstacle.FLEET_BUSY.value)
-        else:
-            push(heap, size, entry(-price if worst_first else price, vehicle))
-            size += 1
-    return size
 
 
 @inner

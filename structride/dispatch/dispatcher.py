@@ -1,7 +1,9 @@
 """The engine's face. The batch worker and the replay both drive it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -9,19 +11,22 @@ from structride.arrays import Ints, Records, enlarged
 from structride.dispatch import amendments, supervision
 from structride.dispatch.algorithm import Batch, Lap
 from structride.dispatch.algorithms import make_algorithm
-from structride.dispatch.batch import close_batch, expire
+from structride.dispatch.batch import admit, close_batch, expire
 from structride.dispatch.diary import Diary
 from structride.dispatch.explanation import Explanations
 from structride.dispatch.loads import larger_of, most_parties, seats
 from structride.dispatch.movement import advance
-from structride.dispatch.pool import admit, empty_pool, request_of, waiting
+from structride.dispatch.pool import empty_pool, request_of, waiting
 from structride.dispatch.positioning import apply_pings
 from structride.dispatch.quotes import quote
 from structride.dispatch.schedules import ABSENT, DROPOFF, NOBODY, NOWHERE, PICKUP, Duty, Schedules, empty_schedules
 from structride.dispatch.settings import Settings
 from structride.dispatch.shareability import empty_graph, remove_leavers
 from structride.dispatch.supervision import Finding
+from structride.dispatch.world import World
+from structride.holding import Held, hold
 from structride.roads.city import City
+from structride.roads.travel_times import counting_afresh
 from structride.units import NEVER, ticks
 
 # A new schedule takes a moment to reach a real driver, who by then may be at a stop this near.
@@ -62,7 +67,7 @@ class Dispatcher:
         lap: Lap = lambda _: None,
     ) -> None:
         self.city, self.settings = city, settings
-        self.roads = city.roads._replace(times=city.roads.times.counting_afresh())
+        self.roads = city.roads._replace(times=counting_afresh(city.roads.times))
         self._supervised, self._lap = supervised, lap
         self._lock_within = LOCK_WITHIN if supervised else 0
         self._margin, self._lead = ticks(settings.safety_margin), ticks(settings.booking_lead)
@@ -72,8 +77,16 @@ class Dispatcher:
         self.fleet = self._rows = empty_schedules(0, 0)  # `fleet` is the rows in use
         self.pool, self.graph, self._scratch = empty_pool(), empty_graph(), empty_schedules(1, 0)
         self.diary = Diary()
-        self._largest = 0
-        self._changes = Changes()
+        self._largest = self._arrivals = 0
+        self._changes, self._repositions = Changes(), settings.repositions
+
+    @cached_property
+    def world(self) -> World:
+        return World(self.pool, self.graph, self.fleet, self.roads)
+
+    @cached_property
+    def held(self) -> Held[World]:
+        return hold(self.world)
 
     def add_vehicle(self, node: int, capacity: int, time: int) -> int:
         number = len(self.fleet.vehicles)
@@ -112,7 +125,7 @@ class Dispatcher:
     def set_travel_times(self, city: City) -> None:
         """Go on in the same network with other edge times."""
         self.city = city
-        self.roads = city.roads._replace(times=city.roads.times._replace(lookups=self.roads.times.lookups))
+        self._replace(roads=city.roads._replace(times=city.roads.times._replace(lookups=self.roads.times.lookups)))
         amendments.remeasure(self.fleet, self.pool, self.roads.times)
 
     def add_requests(self, requests: Records) -> None:
@@ -120,8 +133,9 @@ class Dispatcher:
         needed = int(self.pool.size[0]) + len(requests)
         if needed > len(self.pool.order):
             slots = max(64, 1 << (needed - 1).bit_length())
-            self.pool, self.graph = self.pool.with_slots(slots), self.graph.with_slots(slots)
-        admit(self.pool, requests, self._margin, self.roads.times)
+            self._replace(pool=self.pool.with_slots(slots), graph=self.graph.with_slots(slots))
+        admit(self.held, requests, self._margin)
+        self._arrivals += len(requests)
 
     def is_waiting(self, request: int) -> bool:
         """Tell whether a request is open and not yet picked up."""
@@ -157,32 +171,34 @@ class Dispatcher:
         apply_pings(self.fleet, pings, points, self.city.streets, self.roads)
 
     def quote(self, request: Records, now: int) -> tuple[int, int, int]:
-        advance(self.fleet, self.roads, now, self._lock_within)
+        advance(self.held, now, self._lock_within)
         return quote(self.fleet, request, self._margin, self.algorithm.prices, self._scratch, self.roads.times)
 
     def dispatch(self, now: int) -> Changes:
         changes, lap = self._changes, self._lap
-        advance(self.fleet, self.roads, now, self._lock_within)
+        advance(self.held, now, self._lock_within)
         lap("movement")
         if self._supervised:
             self._supervise(now)
             lap("supervision")
         for request in self.diary.take_until(now + self._lead):
             self.add_requests(request)
-        changes.expired = expire(self.pool, self.graph, now)
+        world, held = self.world, self.held
+        changes.expired = expire(held, now)
         lap("pool")
-        batch = Batch(now, self.pool, self.graph, self.fleet, self.roads, self._largest)
+        batch = Batch(now, *world, self._largest, self._arrivals, world, held)
         changes.moved += self.algorithm.match(batch)
         if explainer := self.algorithm.explainer:
             changes.explanations, changes.graph = explainer.explanations(), explainer.edges()
-        if self.settings.repositions:
+        if self._repositions:
             self.algorithm.reposition(batch)
             lap("repositioning")
-        changes.assigned, changes.vehicles = close_batch(self.pool, self.graph, self.fleet.vehicles)
+        changes.assigned, changes.vehicles = close_batch(held)
         if self.algorithm.refuses_at_once and self.pool.size[0]:
-            changes.expired = np.concatenate((changes.expired, expire(self.pool, self.graph, NEVER)))
+            refused = expire(held, NEVER)
+            changes.expired = np.concatenate((changes.expired, refused)) if len(changes.expired) else refused
         lap("pool")
-        self._changes = Changes()
+        self._changes, self._arrivals = Changes(), 0
         return changes
 
     def stops(self, number: int) -> Records:
@@ -191,6 +207,14 @@ class Dispatcher:
     def work(self) -> dict[str, int]:
         """Count what has been done so far, and how often a cap has cut it short."""
         return {"travel_time_lookups": int(self.roads.times.lookups[0]), **self.algorithm.work()}
+
+    def _replace(self, **parts: object) -> None:
+        """Replace parts of the world, which is bundled again when it is next needed."""
+        for name, part in parts.items():
+            setattr(self, name, part)
+        for bundle in ("world", "held"):
+            with suppress(AttributeError):
+                delattr(self, bundle)
 
     def _slot_of(self, request: int) -> Ints:
         slots = waiting(self.pool)
@@ -219,7 +243,8 @@ class Dispatcher:
             self._rows = Schedules(enlarged(self._rows.vehicles, rows), enlarged(self._rows.stops, rows, width))
             if width > had_width:
                 self._scratch = empty_schedules(1, width)
-        self.fleet = Schedules(self._rows.vehicles[:vehicles], self._rows.stops[:vehicles])
+        if self.fleet.stops.shape != (vehicles, self._rows.stops.shape[1]):
+            self._replace(fleet=Schedules(self._rows.vehicles[:vehicles], self._rows.stops[:vehicles]))
 
     def _append_stop(self, number: int, request: Records, action: int, spare: int = 0) -> None:
         self._resize_fleet(len(self.fleet.vehicles), width=len(self.stops(number)) + 1)

@@ -1,152 +1,206 @@
-"""Reopens riders who are assigned but not yet picked up: one changes vehicle to make room for a new request."""
+"""Reopens riders who are assigned but not yet picked up: one changes vehicle to make room for a new request.
+
+Exchanges are made one after another, but few touch the same vehicles. So threads first search for a wave of requests at
+once. Each exchange then looks again only at the vehicles that have changed, which gives what a full search would.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from structride.arrays import Ints, Record, Records
+from structride.arrays import Flags, Ints, Record, Records, record
 from structride.compiling import inner, kernel
+from structride.dispatch.algorithm import Batch, Moves
 from structride.dispatch.amendments import drop_request
 from structride.dispatch.assignment import assign
-from structride.dispatch.candidates import Search, best_vehicle, within_reach
+from structride.dispatch.candidates import Search, begin_search, best_vehicle, index_fleet
+from structride.dispatch.crew import Crew
 from structride.dispatch.insertion import INFEASIBLE, cheapest_insertion, insert
-from structride.dispatch.pool import Pool, waiting
-from structride.dispatch.pricing import highest_price, price_of, schedule_price
-from structride.dispatch.schedules import (
-    DROPOFF,
-    NOBODY,
-    NOWHERE,
-    PICKUP,
-    Schedules,
-    copy_schedule,
-    position_of,
-    retime,
+from structride.dispatch.nearby import FETCHING, ByZone, is_within_reach, with_time_for, within_reach
+from structride.dispatch.openings import (
+    HOLDER,
+    RIDE,
+    Opening,
+    best_opening,
+    copy_ride,
+    no_opening,
+    price_to_beat,
+    saving,
 )
-from structride.roads.travel_times import time_from, time_to
-from structride.units import ticks
+from structride.dispatch.pool import Pool, waiting
+from structride.dispatch.pricing import Prices
+from structride.dispatch.schedules import NOBODY, PICKUP, copy_schedule
+from structride.dispatch.world import World
+from structride.holding import Held
 
-IMMINENT = ticks(30)  # a rider whose vehicle is this near keeps it
-MOST_LOOKUPS = 20_000_000  # in one batch's exchanges
+WAVE = 128  # new requests
+MOST_LOOKUPS = 20_000_000  # in one batch's exchanges. No wave begins after that
 
-# Rows of the scratch schedules. Pricing uses row 0.
-TRIAL, HOLDER, RIDE = 1, 2, 3
+# What a new request could get if no other exchange came first.
+PROSPECT = record(
+    slot=np.int64,
+    holder=np.int64,
+    to_beat=np.int64,
+    price=np.int64,  # these three are its Opening
+    vehicle=np.int64,
+    request=np.int64,
+    taker=np.int64,  # of the rider who would leave: the cheapest but for the holder, or NOBODY
+    takers_price=np.int64,
+)
 
 
-class Opening(NamedTuple):
-    """The place that a waiting rider would leave."""
+class Wave(NamedTuple):
+    everyone: ByZone
+    changed: Flags  # [vehicle]: by an exchange of this wave
+    listed: Ints  # the same vehicles
+    size: Ints  # one number: how many
 
-    price: int  # of the new request in it
-    vehicle: int
-    request: int
+
+def exchange(batch: Batch, everyone: ByZone, prices: Prices, least_gain: int, crew: Crew) -> tuple[Moves, bool]:
+    """Offer each new request the best place that a waiting rider could give up.
+
+    Return the riders who had been told of another vehicle, and whether the budget ran out.
+    """
+    world, lookups, moves = batch.held, batch.roads.times.lookups, Moves()
+    prospects, budget = _list_new(world), lookups[0] + MOST_LOOKUPS
+    for first in range(0, len(prospects), WAVE):
+        if lookups[0] > budget:
+            return moves, True
+        terms = prospects[first : first + WAVE], everyone, batch.now, prices, least_gain
+        crew.share_out(_look_ahead, world, index_fleet(world, FETCHING), *terms)
+        moves += [(request, vehicle) for request, vehicle in _exchange_in_turn(world, *terms).tolist()]
+    return moves, False
 
 
 @kernel
-def exchange(pool: Pool, fleet: Schedules, search: Search, least_gain: int) -> tuple[Ints, bool]:
-    """Offer each new request the best place that a waiting rider could give up.
+def _list_new(world: Held[World]) -> Records:
+    pool = world.value.pool
+    prospects, count = np.empty(pool.size[0], PROSPECT), 0
+    for slot in waiting(pool):
+        prospects[count].slot = slot
+        count += pool.state[slot].new
+    return prospects[:count]
 
-    Return a row of (request, new vehicle) for each rider who had been told of another, and whether the budget ran out.
-    """
-    slots, lookups = waiting(pool), search.roads.times.lookups
-    moved, count, budget = np.empty((len(slots), 2), np.int64), 0, lookups[0] + MOST_LOOKUPS
-    for slot in slots:
-        if lookups[0] > budget:
-            break
-        if pool.state[slot].new:
-            request, taker = _make_room(pool, slot, fleet, search, least_gain)
-            if taker != NOBODY and not _reassign_unannounced(pool, request, taker):
-                _count_move(fleet.vehicles[taker], fleet.stops[taker], request)
-                moved[count, 0], moved[count, 1] = request, taker
-                count += 1
-    return moved[:count], lookups[0] > budget
+
+@kernel
+def _look_ahead(
+    world: Held[World],
+    fetching: ByZone,
+    prospects: Records,
+    everyone: ByZone,
+    now: int,
+    prices: Prices,
+    least_gain: int,
+    share: int,
+    shares: int,
+) -> None:
+    pool, search = world.value.pool, begin_search(world.value, now, prices)
+    for place in range(share, len(prospects), shares):
+        prospect = prospects[place]
+        ride, state = pool.rides[prospect.slot], pool.state[prospect.slot]
+        prospect.holder = holder = state.vehicle if state.leaving else NOBODY
+        prospect.to_beat = price_to_beat(ride, holder, least_gain, search)
+        nearby = search.near[: within_reach(fetching, ride[PICKUP], search.roads, now, search.near)]
+        opening = best_opening(no_opening(prospect.to_beat), nearby, ride, holder, state.barred, search)
+        prospect.price, prospect.vehicle, prospect.request = opening
+        if opening.vehicle != NOBODY:
+            copy_ride(opening, search)
+            count = within_reach(everyone, search.scratch.stops[RIDE, PICKUP], search.roads, now, search.near)
+            prospect.taker, prospect.takers_price = _best_taker(_without(holder, search.near[:count]), opening, search)
+
+
+@kernel
+def _exchange_in_turn(
+    world: Held[World], prospects: Records, everyone: ByZone, now: int, prices: Prices, least_gain: int
+) -> Ints:
+    """Return a row of (request, new vehicle) for each rider who had been told of another."""
+    pool, _, fleet, _ = world.value
+    search, vehicles = begin_search(world.value, now, prices), len(fleet.vehicles)
+    wave = Wave(everyone, np.zeros(vehicles, np.bool_), np.empty(vehicles, np.int64), np.zeros(1, np.int64))
+    moved, count = np.empty((len(prospects), 2), np.int64), 0
+    for prospect in prospects:
+        request, taker = _make_room(pool, prospect, wave, least_gain, search)
+        if taker != NOBODY and not _reassign_unannounced(pool, request, taker):
+            _count_move(fleet.vehicles[taker], fleet.stops[taker], request)
+            moved[count, 0], moved[count, 1] = request, taker
+            count += 1
+    return moved[:count]
 
 
 @inner
-def _make_room(pool: Pool, slot: int, fleet: Schedules, search: Search, least_gain: int) -> tuple[int, int]:
+def _make_room(pool: Pool, prospect: Record, wave: Wave, least_gain: int, search: Search) -> tuple[int, int]:
     """Return the rider who moved and the vehicle that took them, or NOBODY for both."""
-    ride, state, scratch, times = pool.rides[slot], pool.state[slot], search.scratch, search.roads.times
+    fleet, scratch, times = search.fleet, search.scratch, search.roads.times
+    ride, state = pool.rides[prospect.slot], pool.state[prospect.slot]
     holder = state.vehicle if state.leaving else NOBODY
-    to_beat = highest_price(ride, search.prices)
-    if holder != NOBODY:
-        to_beat = _saving(fleet, holder, ride[PICKUP].request, search) - least_gain
-    opening = _best_opening(ride, holder, state.barred, to_beat, fleet, search)
+    stale = holder != prospect.holder or _has_changed(wave, holder) or _has_changed(wave, prospect.vehicle)
+    to_beat = price_to_beat(ride, holder, least_gain, search) if stale else prospect.to_beat
+    foreseen = no_opening(to_beat) if stale else Opening(prospect.price, prospect.vehicle, prospect.request)
+    nearby = search.near[: _to_search(wave, stale, ride[PICKUP], search)]
+    opening = best_opening(foreseen, nearby, ride, holder, state.barred, search)
     if opening.vehicle == NOBODY:
         return NOBODY, NOBODY
     if holder != NOBODY:  # it may take the other rider in return
         copy_schedule(fleet, holder, scratch, HOLDER)
         drop_request(fleet.vehicles[holder], fleet.stops[holder], ride[PICKUP].request, times)
-    vehicle, stops, other = fleet.vehicles[opening.vehicle], fleet.stops[opening.vehicle], scratch.stops[RIDE]
-    for action in (PICKUP, DROPOFF):
-        other[action] = stops[position_of(vehicle, stops, opening.request, action)]
-    other[DROPOFF].leg = time_from(times, other[PICKUP].node, other[DROPOFF].node)
-    nearby = search.near[: within_reach(search.everyone, other[PICKUP], search.roads, search.now, search.near)]
-    taker, price = best_vehicle(nearby, fleet, other, opening.vehicle, search.prices, scratch, times)
-    if taker == NOBODY or opening.price + price - _saving(fleet, opening.vehicle, opening.request, search) >= to_beat:
+    stale = stale or opening != foreseen or _has_changed(wave, prospect.taker)
+    copy_ride(opening, search)
+    other = scratch.stops[RIDE]
+    count = _to_search(wave, stale, other[PICKUP], search)
+    if not stale and holder != NOBODY:
+        search.near[count] = holder
+        count += is_within_reach(fleet.vehicles[holder], other[PICKUP], times)
+    taker, price = _best_taker(count, opening, search)
+    if not stale and (prospect.takers_price, prospect.taker) < (price, taker):
+        taker, price = prospect.taker, prospect.takers_price
+    if price == INFEASIBLE or opening.price + price - saving(opening.vehicle, opening.request, search) >= to_beat:
         if holder != NOBODY:
             copy_schedule(scratch, HOLDER, fleet, holder)
         return NOBODY, NOBODY
-    drop_request(vehicle, stops, opening.request, times)
-    assign(pool, slot, fleet, opening.vehicle, times)
+    drop_request(fleet.vehicles[opening.vehicle], fleet.stops[opening.vehicle], opening.request, times)
+    assign(pool, prospect.slot, fleet, opening.vehicle, times)
     vehicle, stops = fleet.vehicles[taker], fleet.stops[taker]
     insert(vehicle, stops, other, cheapest_insertion(vehicle, stops, other, times), times)
     vehicle.changed = True
+    for number in (holder, opening.vehicle, taker):
+        if number != NOBODY and not wave.changed[number]:
+            wave.changed[number], wave.listed[wave.size[0]] = True, number
+            wave.size[0] += 1
     return opening.request, taker
 
 
 @inner
-def _best_opening(ride: Records, holder: int, barred: int, to_beat: int, fleet: Schedules, search: Search) -> Opening:
-    """A rider rarely costs less elsewhere than where they are, so only a place cheaper than `to_beat` can pay."""
-    best, scratch, times = Opening(min(to_beat, INFEASIBLE), NOBODY, NOWHERE), search.scratch, search.roads.times
-    for number in search.near[: within_reach(search.everyone, ride[PICKUP], search.roads, search.now, search.near)]:
-        vehicle = fleet.vehicles[number]
-        if number == holder or number == barred:  # noqa: SIM109
-            continue
-        for position in range(vehicle.locked, vehicle.length):
-            stop = fleet.stops[number, position]
-            if _may_move(stop, search.now):
-                _copy_without(fleet, number, stop.request, search)
-                price = price_of(scratch.vehicles[TRIAL], scratch.stops[TRIAL], ride, search.prices, scratch, times)
-                better = (price, number) < (best.price, best.vehicle)
-                if better and _is_on_time(scratch.vehicles[TRIAL], scratch.stops[TRIAL]):
-                    best = Opening(price, number, stop.request)
-    return best
+def _has_changed(wave: Wave, number: int) -> bool:
+    return bool(number != NOBODY and wave.changed[number])
 
 
 @inner
-def _may_move(stop: Record, now: int) -> bool:
-    """Riders and drivers dislike a change of vehicle, so nobody who has had one is given another."""
-    return bool(stop.action == PICKUP and not stop.moves and now + IMMINENT <= stop.arrival <= stop.deadline)
+def _to_search(wave: Wave, afresh: bool, pickup: Record, search: Search) -> int:
+    """List in `search.near` all the vehicles within reach, or else those of them that have changed."""
+    if afresh:
+        return within_reach(wave.everyone, pickup, search.roads, search.now, search.near)
+    count = 0
+    for number in wave.listed[: wave.size[0]]:
+        search.near[count] = number
+        count += is_within_reach(search.fleet.vehicles[number], pickup, search.roads.times)
+    return count
 
 
 @inner
-def _is_on_time(vehicle: Record, stops: Records) -> bool:
-    """With a stop gone a party may board sooner, and then sit past its limit on the ride while the vehicle waits."""
-    late = False
-    for position in range(vehicle.length):
-        late |= stops[position].arrival > stops[position].deadline
-    return not late
+def _without(number: int, numbers: Ints) -> int:
+    count = 0
+    for other in numbers:
+        numbers[count] = other
+        count += other != number
+    return count
 
 
 @inner
-def _saving(fleet: Schedules, number: int, request: int, search: Search) -> int:
-    _copy_without(fleet, number, request, search)
-    without = schedule_price(search.scratch.vehicles[TRIAL], search.scratch.stops[TRIAL], search.prices)
-    return schedule_price(fleet.vehicles[number], fleet.stops[number], search.prices) - without
-
-
-@inner
-def _copy_without(fleet: Schedules, number: int, request: int, search: Search) -> None:
-    search.scratch.vehicles[TRIAL] = fleet.vehicles[number]
-    vehicle, stops = search.scratch.vehicles[TRIAL], search.scratch.stops[TRIAL]
-    vehicle.length, node, skipped = 0, vehicle.node, False
-    for position in range(fleet.vehicles[number].length):
-        stop = fleet.stops[number, position]
-        if stop.request != request:
-            stops[vehicle.length] = stop
-            if skipped:
-                stops[vehicle.length].leg = time_to(search.roads.times, stop.node, node)
-            vehicle.length, node = vehicle.length + 1, stop.node
-        skipped = stop.request == request
-    retime(vehicle, stops)
+def _best_taker(count: int, opening: Opening, search: Search) -> tuple[int, int]:
+    """Choose among the first `count` of `search.near` for the ride in the scratch row RIDE."""
+    ride, fleet, times = search.scratch.stops[RIDE], search.fleet, search.roads.times
+    likely = search.likely[: with_time_for(ride, search.near[:count], fleet, times, search.likely)]
+    return best_vehicle(likely, fleet, ride, opening.vehicle, search.prices, search.scratch, times)
 
 
 @inner

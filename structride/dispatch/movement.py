@@ -1,39 +1,66 @@
 """Keeps each vehicle's place current: along its plan between reports, and by the reports when they come."""
 
-from structride.arrays import Record, Records
+import numpy as np
+
+from structride.arrays import Ints, Record, Records
 from structride.compiling import inner, kernel
-from structride.dispatch.schedules import NOWHERE, PICKUP, Duty, Schedules, limit_ride, measure_leg, remove_stop, retime
+from structride.dispatch.schedules import NOWHERE, PICKUP, Duty, limit_ride, measure_leg, remove_stop, retime
+from structride.dispatch.world import World
+from structride.holding import Held
+from structride.prefetching import prefetch
 from structride.roads.city import Roads
 from structride.roads.traffic import CLOSED
-from structride.roads.travel_times import TravelTimes, next_edge
+from structride.roads.travel_times import TravelTimes, expect_edge, next_edge
 from structride.units import NEVER, ticks
 
 RETELL_DRIFT = ticks(10)  # a vehicle is told its ETAs again once they have moved this far
 
 
 @kernel
-def advance(fleet: Schedules, roads: Roads, now: int, lock_within: int) -> None:
+def advance(world: Held[World], now: int, lock_within: int) -> None:
     """Move every vehicle to the first node of its path that it reaches at or after `now`.
 
     None passes its next stop: only a report finishes one.
     """
-    for number in range(len(fleet.vehicles)):
+    _, _, fleet, roads = world.value
+    due = np.empty(len(fleet.vehicles), np.uint64)
+    due = due[: _list_due(fleet.vehicles, now, lock_within, due)]
+    for number in due:
+        prefetch(fleet.stops, np.int64(number) * fleet.stops.shape[1])
+    for number in due:
+        vehicle = fleet.vehicles[number]
+        expect_edge(roads.times, fleet.stops[number, 0].node if vehicle.length else vehicle.goal, vehicle.node)
+    for number in due:
         vehicle = fleet.vehicles[number]
         if vehicle.length == 0:
             _advance_idle(vehicle, roads, now)
         elif vehicle.duty == Duty.BROKEN_DOWN.value:
             relocate(vehicle, fleet.stops[number], vehicle.node, max(vehicle.ready, now), roads.times)
-        elif vehicle.ready <= now + lock_within or vehicle.locked or vehicle.at_stop_since != NEVER:
+        else:
             _advance_busy(vehicle, fleet.stops[number], roads, now, lock_within)
 
 
 @inner
+def _list_due(vehicles: Records, now: int, lock_within: int, due: Ints) -> int:
+    """Keep the clocks of the idle, and list the few that need more. It has no branch to mispredict."""
+    count = 0
+    for number in range(len(vehicles)):
+        vehicle, due[np.uint64(count)] = vehicles[number], number
+        idle, ready = vehicle.length == 0, vehicle.ready
+        parked = idle & (vehicle.goal == NOWHERE)
+        held_up = (vehicle.locked > 0) | (vehicle.at_stop_since != NEVER) | (vehicle.duty == Duty.BROKEN_DOWN.value)
+        count += (not parked) & ((ready <= now + lock_within) | held_up)
+        vehicle.ready = max(ready, now if parked else -NEVER)
+        vehicle.busy_since = max(vehicle.busy_since, now if idle else -NEVER)
+    return count
+
+
+@inner
 def _advance_idle(vehicle: Record, roads: Roads, now: int) -> None:
-    if vehicle.goal != NOWHERE:
-        _drive(vehicle, vehicle.goal, roads, now)
-        if vehicle.node == vehicle.goal and vehicle.ready <= now:
-            vehicle.goal, vehicle.changed = NOWHERE, True
-    vehicle.ready, vehicle.busy_since = max(vehicle.ready, now), now
+    _drive(vehicle, vehicle.goal, roads, now)
+    if vehicle.node == vehicle.goal and vehicle.ready <= now:
+        vehicle.goal, vehicle.changed = NOWHERE, True
+    vehicle.ready = max(vehicle.ready, now)
 
 
 @inner

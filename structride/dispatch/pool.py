@@ -7,7 +7,7 @@ import numpy as np
 
 from structride.arrays import Ints, Record, Records, enlarged, record
 from structride.compiling import inner, kernel
-from structride.dispatch.schedules import DROPOFF, NOBODY, PICKUP, STOP
+from structride.dispatch.schedules import DROPOFF, PICKUP, STOP
 from structride.roads.travel_times import TravelTimes, time_from
 from structride.units import ticks
 
@@ -67,17 +67,6 @@ def empty_pool() -> Pool:
 def waiting(pool: Pool) -> Ints:
     """Return the slots in use, oldest first."""
     return pool.order[: pool.size[0]]
-
-
-@kernel
-def admit(pool: Pool, requests: Records, margin: int, times: TravelTimes) -> None:
-    for request in requests:
-        slot = pool.order[pool.size[0]]
-        pool.size[0] += 1
-        describe_ride(pool.rides[slot], request, margin, times)
-        state = pool.state[slot]
-        state.new, state.hopeless, state.leaving = True, False, False
-        state.obstacle, state.barred = Obstacle.NO_VEHICLE_NEAR.value, NOBODY
 
 
 @inner

@@ -8,7 +8,7 @@ from structride.arrays import Floats, Record, Records
 from structride.compiling import inner
 from structride.dispatch.insertion import INFEASIBLE, Insertion, cheapest_insertion, insert
 from structride.dispatch.loads import spare_seats
-from structride.dispatch.schedules import DROPOFF, NOWHERE, PICKUP, Schedules
+from structride.dispatch.schedules import DROPOFF, NOWHERE, PICKUP, Schedules, copy_into, driving_time
 from structride.roads.travel_times import TravelTimes
 
 
@@ -45,10 +45,7 @@ def price_of(
 
 @inner
 def schedule_price(vehicle: Record, stops: Records, prices: Prices) -> int:
-    driving = 0
-    for position in range(vehicle.length):
-        driving += stops[position].leg
-    return int(driving + _ending(vehicle, stops, prices) - _discount(vehicle, stops, prices))
+    return int(driving_time(vehicle, stops) + _ending(vehicle, stops, prices) - _discount(vehicle, stops, prices))
 
 
 @inner
@@ -88,8 +85,6 @@ def _discount_after(
     scratch: Schedules,
     times: TravelTimes,
 ) -> float:
-    scratch.vehicles[0] = vehicle
-    for position in range(vehicle.length):
-        scratch.stops[0, position] = stops[position]
+    copy_into(scratch, 0, vehicle, stops)
     insert(scratch.vehicles[0], scratch.stops[0], ride, insertion, times)
     return _discount(scratch.vehicles[0], scratch.stops[0], prices)

@@ -4,8 +4,9 @@ import numpy as np
 
 from structride.arrays import Records
 from structride.compiling import kernel
-from structride.dispatch.candidates import all_within_reach, best_vehicle, obstacle_among
+from structride.dispatch.candidates import best_vehicle, obstacle_among
 from structride.dispatch.insertion import cheapest_insertion, insert
+from structride.dispatch.nearby import all_within_reach
 from structride.dispatch.pool import Obstacle, describe_ride
 from structride.dispatch.pricing import Prices, highest_price
 from structride.dispatch.schedules import NOBODY, PICKUP, STOP, Schedules, copy_schedule

@@ -12,6 +12,8 @@ from structride.dispatch.grouping import MOST_GROUPS, MOST_PROPOSERS, AdditiveTr
 from structride.dispatch.pool import Pool, waiting
 from structride.dispatch.schedules import NOBODY, PICKUP, Schedules
 from structride.dispatch.shareability import ShareabilityGraph
+from structride.dispatch.world import World
+from structride.holding import Held
 from structride.roads.travel_times import TravelTimes
 
 ROUNDS, CAPPED_POOLS, CAPPED_TREES = range(3)
@@ -31,12 +33,9 @@ class Offers(NamedTuple):
 
 @kernel
 def run_rounds(
-    pool: Pool,
-    graph: ShareabilityGraph,
+    world: Held[World],
     queues: Queues,
-    fleet: Schedules,
-    tree: AdditiveTree,
-    times: TravelTimes,
+    held_tree: Held[AdditiveTree],
     weighs_loss: bool,
     counters: Ints,
     proposals: Ints,
@@ -45,7 +44,8 @@ def run_rounds(
 
     Return how many `proposals` were recorded.
     """
-    slots, vehicles = waiting(pool), len(fleet.vehicles)
+    pool, graph, fleet, roads = world.value
+    slots, vehicles, tree, times = waiting(pool), len(fleet.vehicles), held_tree.value, roads.times
     offers = Offers(
         np.full(len(pool.order), NOBODY, np.int64),
         np.empty((vehicles, MOST_PROPOSERS), np.int64),
@@ -72,6 +72,8 @@ def run_rounds(
                 _accept(offers, vehicle, tree.members[best_group(tree, rows, proposers, pool, graph, weighs_loss)])
     counters[ROUNDS] += rounds
     _commit(slots, pool, offers, fleet, times)
+    for each in fleet.vehicles:
+        each.freed = False
     return int(offers.made[0])
 
 

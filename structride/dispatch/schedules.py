@@ -74,7 +74,7 @@ def empty_schedules(rows: int, width: int) -> Schedules:
 
 @inner
 def is_available(vehicle: Record) -> bool:
-    return bool(vehicle.duty == Duty.ONLINE.value and not vehicle.silent)
+    return bool((vehicle.duty == Duty.ONLINE.value) & (not vehicle.silent))
 
 
 @inner
@@ -159,9 +159,14 @@ def remove_stop(vehicle: Record, stops: Records, position: int) -> None:
 
 @inner
 def copy_schedule(source: Schedules, row: int, target: Schedules, target_row: int) -> None:
-    target.vehicles[target_row] = source.vehicles[row]
-    for position in range(source.vehicles[row].length):
-        target.stops[target_row, position] = source.stops[row, position]
+    copy_into(target, target_row, source.vehicles[row], source.stops[row])
+
+
+@inner
+def copy_into(target: Schedules, row: int, vehicle: Record, stops: Records) -> None:
+    target.vehicles[row] = vehicle
+    for position in range(vehicle.length):
+        target.stops[row, position] = stops[position]
 
 
 @inner

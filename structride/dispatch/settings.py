@@ -37,6 +37,7 @@ RANGES = {
     "silent_seconds": (0, DAY),
     "parked_silent_seconds": (0, DAY),
     "release_seconds": (0, DAY),
+    "threads": (1, 256),
     "seed": (0, 2**32 - 1),
 }
 
@@ -60,6 +61,7 @@ class Settings:
     dwell: float = 0
     angle: float = 120
     seed: int = 0
+    threads: int | None = None  # None takes every core, up to eight
     reposition: bool | None = None  # None leaves it to the algorithm
     without: str = ""  # parts of SARD, with commas between
     history: str | None = None  # the path of a trip file

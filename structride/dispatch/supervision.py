@@ -8,8 +8,9 @@ import numpy as np
 from structride.arrays import Ints, Record, Records
 from structride.compiling import inner, kernel
 from structride.dispatch.amendments import drop_request
-from structride.dispatch.candidates import all_within_reach, best_vehicle
+from structride.dispatch.candidates import best_vehicle
 from structride.dispatch.insertion import cheapest_insertion, insert
+from structride.dispatch.nearby import all_within_reach
 from structride.dispatch.pricing import Prices
 from structride.dispatch.schedules import DROPOFF, NOBODY, PICKUP, STOP, Duty, Schedules, position_of, promise
 from structride.dispatch.settings import Settings

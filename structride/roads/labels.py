@@ -30,9 +30,6 @@ class Labels(NamedTuple):
     knots: Records  # [node]
     lookups: Ints  # one counter
 
-    def counting_afresh(self) -> "Labels":
-        return self._replace(lookups=np.zeros(1, np.int64))
-
     def between_zones(self, bits: int, hierarchy: Hierarchy) -> Ints:
         """Return the least time by [target, source] between runs of 2^bits nodes."""
         zone = hierarchy.node >> bits

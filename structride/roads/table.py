@@ -15,21 +15,23 @@ from structride.roads.turns import choose_edge, find_knots
 MAX_NODES = 16_000
 BYTES_PER_PAIR = 10
 ROWS_AT_ONCE = 256
+LONG = 0xFFFF  # stands for a time that 16 bits cannot hold: 109 minutes or more
 
 
 class Table(NamedTuple):
-    outward: Ints  # [source, target], ticks
-    inward: Ints  # [target, source], ticks
+    """Searches wait on memory more than on anything else, so the times that they read are 16 bits wide."""
+
+    outward: Ints  # [source, target], ticks or LONG
+    inward: Ints  # [target, source], the same
+    wide: Ints  # [target, source], ticks. It is empty if no time is LONG
     turn: Ints  # [target, source]: which of the source's edges starts the fastest path
     lookups: Ints  # one counter
 
-    def counting_afresh(self) -> "Table":
-        return self._replace(lookups=np.zeros(1, np.int64))
-
     def between_zones(self, bits: int) -> Ints:
         """Return the least time by [target, source] between runs of 2^bits nodes."""
-        starts = np.arange(0, len(self.inward), 1 << bits)
-        return np.minimum.reduceat(np.minimum.reduceat(self.inward, starts, axis=1), starts)
+        starts, times = np.arange(0, len(self.inward), 1 << bits), self.wide if len(self.wide) else self.inward
+        least: Ints = np.minimum.reduceat(np.minimum.reduceat(times, starts, axis=1), starts)
+        return least.astype(np.int32)
 
 
 def build_table(graph: Graph, progress: Callable[[float], None]) -> Table:
@@ -44,7 +46,10 @@ def build_table(graph: Graph, progress: Callable[[float], None]) -> Table:
     for first in range(0, nodes, ROWS_AT_ONCE):
         progress(first / nodes)
         _fill_rows(graph, backward, knots, first, min(first + ROWS_AT_ONCE, nodes), inward, turn)
-    return Table(np.ascontiguousarray(inward.T), inward, turn, np.zeros(1, np.int64))
+    narrow = np.minimum(inward, LONG, out=np.empty_like(turn), casting="unsafe")
+    if narrow.max() < LONG:
+        inward = np.empty((0, 0), np.int32)
+    return Table(np.ascontiguousarray(narrow.T), narrow, inward, turn, np.zeros(1, np.int64))
 
 
 @kernel

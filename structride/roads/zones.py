@@ -19,7 +19,7 @@ class Zones(NamedTuple):
 
     bits: int
     least_time: Ints  # [target zone, source zone], ticks
-    nearest_first: Ints  # [target zone]: all zones, by least_time
+    least_time_from: Ints  # the same by [source zone, target zone]
 
 
 def zone_bits(nodes: int) -> int:
@@ -27,16 +27,9 @@ def zone_bits(nodes: int) -> int:
 
 
 def build_zones(bits: int, least_time: Ints) -> Zones:
-    return Zones(bits, least_time, np.argsort(least_time, kind="stable").astype(np.int32))
+    return Zones(bits, least_time, np.ascontiguousarray(least_time.T))
 
 
 @inner
 def zone_of(zones: Zones, node: int) -> int:
     return node >> zones.bits
-
-
-@inner
-def least_time(zones: Zones, source: int, target: int) -> int:
-    """Bound the time between two nodes from below, without a look-up."""
-    bound: int = zones.least_time[zone_of(zones, target), zone_of(zones, source)]
-    return bound

@@ -9,7 +9,9 @@ from structride.compiling import inner, kernel
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.movement import finish_stop
 from structride.dispatch.schedules import NOWHERE, Schedules
-from structride.roads.travel_times import TravelTimes, time_to
+from structride.holding import Held, hold
+from structride.prefetching import prefetch
+from structride.roads.travel_times import TravelTimes, counting_afresh, time_to
 from structride.simulation.visits import NO_REQUEST, VIA, Log, log_visit, start_log
 from structride.units import NEVER
 
@@ -19,27 +21,37 @@ ERRAND = record(node=np.int32, request=np.int32)  # a stop, a repositioning goal
 class Journeys(NamedTuple):
     errand: Records  # [vehicle]: what it is driving to
     due: Ints  # [vehicle]: when it gets there
+    log: Log
+    fleet: Schedules
+    times: TravelTimes
 
 
 class PunctualFleet:
-    def __init__(self, dispatcher: Dispatcher) -> None:
-        self._dispatcher = dispatcher
-        self._times = dispatcher.roads.times.counting_afresh()  # its look-ups are not the dispatcher's
-        vehicles = dispatcher.fleet.vehicles
-        errands = np.full(len(vehicles), np.array((NOWHERE, NO_REQUEST), ERRAND))
-        self._journeys, self.log = Journeys(errands, np.full(len(vehicles), NEVER)), start_log(vehicles)
+    """The dispatcher must have all its vehicles, and keep its travel times."""
+
+    def __init__(self, dispatcher: Dispatcher, requests: int = 0) -> None:
+        self._dispatcher, fleet = dispatcher, dispatcher.fleet
+        errands = np.full(len(fleet.vehicles), np.array((NOWHERE, NO_REQUEST), ERRAND))
+        times = counting_afresh(dispatcher.roads.times)  # its look-ups are not the dispatcher's
+        self.log = start_log(fleet.vehicles).with_room(fleet, 2 * requests)
+        self._journeys = Journeys(errands, np.full(len(errands), NEVER), self.log, fleet, times)
+        self._held = hold(self._journeys)
 
     def needs_every_batch(self) -> bool:
         return False
 
     def drive_until(self, now: int) -> None:
         """Make every stop that is due, and tell the dispatcher."""
-        self.log = self.log.with_room(self._dispatcher.fleet)
-        _drive_until(self._journeys, self.log, self._dispatcher.fleet, now, self._times)
+        fleet = self._dispatcher.fleet
+        self.log = self.log.with_room(fleet)
+        if self.log is not self._journeys.log or fleet is not self._journeys.fleet:
+            self._journeys = self._journeys._replace(log=self.log, fleet=fleet)
+            self._held = hold(self._journeys)
+        _drive_until(self._held, now)
 
     def follow(self, changed: Ints) -> None:
         """Take up the schedules that a batch has changed."""
-        _follow(self._journeys, self.log, self._dispatcher.fleet, changed, self._times)
+        _follow(self._held, changed)
 
     def finish(self, now: int) -> None:
         """Take the last riders home, and stop the repositioning moves then under way."""
@@ -53,8 +65,17 @@ class PunctualFleet:
 
 
 @kernel
-def _drive_until(journeys: Journeys, log: Log, fleet: Schedules, now: int, times: TravelTimes) -> None:
+def _drive_until(held: Held[Journeys], now: int) -> None:
+    journeys = held.value
+    log, fleet, times = journeys.log, journeys.fleet, journeys.times
+    due, count = np.empty(len(journeys.due), np.int64), 0
     for number in range(len(journeys.due)):
+        due[np.uint64(count)] = number
+        count += journeys.due[number] <= now
+    for number in due[:count]:
+        for position in range(fleet.vehicles[number].length + 1):
+            prefetch(fleet.stops, number * fleet.stops.shape[1] + position)
+    for number in due[:count]:
         while journeys.due[number] <= now:
             vehicle, stops = fleet.vehicles[number], fleet.stops[number]
             if vehicle.length:
@@ -68,7 +89,9 @@ def _drive_until(journeys: Journeys, log: Log, fleet: Schedules, now: int, times
 
 
 @kernel
-def _follow(journeys: Journeys, log: Log, fleet: Schedules, changed: Ints, times: TravelTimes) -> None:
+def _follow(held: Held[Journeys], changed: Ints) -> None:
+    journeys = held.value
+    log, fleet, times = journeys.log, journeys.fleet, journeys.times
     for number in changed:
         errand, vehicle = journeys.errand[number], fleet.vehicles[number]
         before = errand.node, errand.request

@@ -87,11 +87,11 @@ class _Replay:
         if precedent := read_history(scenario.city, settings, scenario.time_of_day):
             dispatcher.algorithm.expect(precedent)
         fates = Fates(scenario, disturbances, settings.seed)
-        self._fleet = WaywardFleet(dispatcher, fates) if wayward else PunctualFleet(dispatcher)
+        self._fleet = WaywardFleet(dispatcher, fates) if wayward else PunctualFleet(dispatcher, len(scenario.trips))
         self._fleet.drive_until(scenario.start)  # loads its kernels before the stopwatch starts
         self._dropouts = deque(fates.dropouts)
         self._cancellations = deque(sorted((int(scenario.time[t]) + d, t) for t, d in fates.cancels_after.items()))
-        self._ending = np.full(len(scenario.trips), NO_ENDING)
+        self._expired, self._ended = list[Ints](), list[tuple[int, int]]()  # rows and pairs of (trip, ending)
         self._direct, self._deadline = scenario.direct.copy(), np.zeros_like(scenario.direct)
         self._requests = self._promise(scenario.arrival_order)
         self._made_at = scenario.time[scenario.arrival_order]
@@ -114,6 +114,7 @@ class _Replay:
             progress(self._made)
             now += step
         fleet.finish(now)
+        ending = self._endings()
         stopwatch.lap("simulation")
 
         visits = fleet.log.visits[: fleet.log.used[0]]
@@ -122,7 +123,7 @@ class _Replay:
             self._settings,
             self._disturbances,
             visits[np.argsort(visits["vehicle"], kind="stable")],
-            self._ending,
+            ending,
             self._direct,
             self._deadline,
             dict(stopwatch.seconds),
@@ -147,13 +148,13 @@ class _Replay:
     def _note(self, changes: Changes) -> None:
         self._fleet.follow(changes.vehicles)
         self._reassigned += len(changes.moved) + len(changes.released)
-        for trip, ending in (*changes.expired.tolist(), *((trip, NO_SHOW) for trip in changes.no_shows)):
-            self._end(trip, ending)
+        self._expired.append(changes.expired)
+        self._ended += [(trip, NO_SHOW) for trip in changes.no_shows]
 
     def _cancel(self, trip: int) -> None:
         if self._dispatcher.is_waiting(trip):
             self._dispatcher.cancel(trip)
-            self._end(trip, CANCELLED)
+            self._ended.append((trip, CANCELLED))
 
     def _drop_out(self, vehicle: int, duty: Duty, now: int) -> None:
         """After a breakdown the operator cancels the rides of those aboard."""
@@ -163,12 +164,15 @@ class _Replay:
             for trip in np.setdiff1d(*(stops["request"][stops["action"] == a] for a in (DROPOFF, PICKUP))).tolist():
                 self._fleet.strand(vehicle, trip, now)
                 self._dispatcher.cancel(trip)
-                self._end(trip, BROKE_DOWN)
+                self._ended.append((trip, BROKE_DOWN))
 
-    def _end(self, trip: int, ending: int) -> None:
-        if self._ending[trip] != NO_ENDING:
-            raise RuntimeError(f"Request {trip} ended twice: {ENDINGS[self._ending[trip]]}, then {ENDINGS[ending]}.")
-        self._ending[trip] = ending
+    def _endings(self) -> Ints:
+        trips, endings = np.concatenate([*self._expired, np.array(self._ended, np.int64).reshape(-1, 2)]).T
+        for trip in np.flatnonzero(np.bincount(trips) > 1).tolist():
+            raise RuntimeError(f"Request {trip} ended twice: {[ENDINGS[each] for each in endings[trips == trip]]}.")
+        ending = np.full(len(self._scenario.trips), NO_ENDING)
+        ending[trips] = endings
+        return ending
 
     def _promise(self, trips: Ints) -> Records:
         """Work out the trips' deadlines by the travel times now in force."""

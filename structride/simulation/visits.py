@@ -19,9 +19,9 @@ class Log(NamedTuple):
     visits: Records
     used: Ints  # one number
 
-    def with_room(self, fleet: Schedules) -> "Log":
+    def with_room(self, fleet: Schedules, more: int = 0) -> "Log":
         """Leave room for all that one batch can log: every planned stop, and a few vias a vehicle."""
-        needed = int(self.used[0]) + fleet.stops.size + 3 * len(fleet.stops)
+        needed = int(self.used[0]) + fleet.stops.size + 3 * len(fleet.stops) + more
         return self if needed <= len(self.visits) else Log(enlarged(self.visits, 2 * needed), self.used)
 
 

@@ -29,11 +29,11 @@ def add_random_requests(dispatcher, random, numbers, times, now=0):
 @given(randoms, st.integers(1, 6), st.booleans())
 def test_insertion_finds_the_cheapest_feasible_positions(random, capacity, supervised):
     city = random_city(random, 9)
-    times, dispatcher = reference.all_pairs(city), dispatcher_with(city, (0, capacity), supervised=supervised)
-    fleet = PunctualFleet(dispatcher)
+    dispatcher = dispatcher_with(city, (0, capacity), supervised=supervised, without=LOOKING_AHEAD)
+    times, fleet = reference.all_pairs(city), PunctualFleet(dispatcher)
     for number, now in enumerate(range(0, 800, 80)):
         fleet.drive_until(now)
-        advance(dispatcher.fleet, dispatcher.roads, now, LOCK_WITHIN * supervised)
+        advance(dispatcher.held, now, LOCK_WITHIN * supervised)
         car, before = reference.state_of(dispatcher, 0)
         ride = add_random_requests(dispatcher, random, [number], times, now)[number]
         fleet.follow(dispatcher.dispatch(now).vehicles)
@@ -102,7 +102,7 @@ def test_batches_equal_a_plain_sard_that_tests_every_vehicle_every_time(random, 
     rides, edges = {}, set()
     for batch, now in enumerate(range(0, 600, 100)):
         fleet.drive_until(now)
-        advance(dispatcher.fleet, dispatcher.roads, now, 0)
+        advance(dispatcher.held, now, 0)
         new = add_random_requests(dispatcher, random, range(6 * batch, 6 * batch + 6), times, now)
         rides = {r: ride for r, ride in (rides | new).items() if ride[0].deadline >= now}
         for a, b in combinations(rides, 2):

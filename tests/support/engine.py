@@ -3,8 +3,9 @@
 import numba
 import numpy as np
 
+from structride.dispatch.linking import Sharing, least_cosine, link_new_requests
 from structride.dispatch.pool import waiting
-from structride.dispatch.shareability import Sharing, least_cosine, link_new_requests, shareability_loss
+from structride.dispatch.shareability import shareability_loss
 
 
 def slots_of(dispatcher):
@@ -23,7 +24,7 @@ def neighbours_of(dispatcher):
 def link(dispatcher, *, now, capacity):
     """Build the graph without running the rounds."""
     sharing = Sharing(now, capacity, least_cosine(dispatcher.settings.angle))
-    link_new_requests(dispatcher.graph, dispatcher.pool, dispatcher.roads, sharing)
+    link_new_requests(dispatcher.held, sharing)
     dispatcher.pool.state["new"] = False
 
 

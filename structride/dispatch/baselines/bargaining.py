@@ -12,8 +12,9 @@ from structride.compiling import inner, kernel
 from structride.dispatch.assignment import mark_assigned
 from structride.dispatch.baselines.cells import Grid
 from structride.dispatch.baselines.greedy import least_added
-from structride.dispatch.candidates import EVERYONE, FREED, obstacle_among, sort_by_zone, within_reach
+from structride.dispatch.candidates import obstacle_among
 from structride.dispatch.insertion import INFEASIBLE, Insertion, cheapest_insertion, insert
+from structride.dispatch.nearby import EVERYONE, FREED, sort_by_zone, within_reach
 from structride.dispatch.pool import Obstacle, Pool, waiting
 from structride.dispatch.schedules import DROPOFF, PICKUP, Schedules, departure
 from structride.roads.city import Roads

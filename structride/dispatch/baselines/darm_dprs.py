@@ -36,7 +36,7 @@ class DarmDprs(Algorithm):
         learner.begin_day()
 
     def match(self, batch: Batch) -> Moves:
-        now, pool, _, fleet, roads, _ = batch
+        now, (pool, _, fleet, roads) = batch.now, batch.world
         if len(fleet.vehicles) > len(self._rests_until):
             self._rests_until = enlarged(self._rests_until, len(fleet.vehicles))
             self._terms = self._terms._replace(earned=enlarged(self._terms.earned, len(fleet.vehicles)))

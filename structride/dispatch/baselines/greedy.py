@@ -4,8 +4,9 @@ from structride.arrays import Ints, Record, Records
 from structride.compiling import inner
 from structride.dispatch.assignment import mark_assigned
 from structride.dispatch.baselines.locks import NoLocks, Tickets, acquire, release
-from structride.dispatch.candidates import ByZone, obstacle_among, within_reach
+from structride.dispatch.candidates import obstacle_among
 from structride.dispatch.insertion import INFEASIBLE, Insertion, cheapest_insertion, insert
+from structride.dispatch.nearby import ByZone, with_time_for, within_reach
 from structride.dispatch.pool import Obstacle, Pool
 from structride.dispatch.schedules import DROPOFF, NOBODY, PICKUP, Schedules
 from structride.roads.city import Roads
@@ -17,15 +18,22 @@ NO_ENTRY = INFEASIBLE << 32  # sorts after every (cost, vehicle)
 
 @inner
 def place_greedily(
-    pool: Pool, slot: int, fleet: Schedules, index: ByZone, roads: Roads, now: int, near: Ints, locks: Tickets | NoLocks
+    pool: Pool,
+    slot: int,
+    fleet: Schedules,
+    index: ByZone,
+    roads: Roads,
+    now: int,
+    lists: Ints,
+    locks: Tickets | NoLocks,
 ) -> bool:
     """Give a request to the vehicle whose driving it lengthens least, the first among equals, or note its obstacle.
 
-    Return False if another thread has meanwhile made that vehicle dearer. `near` has room for every vehicle.
+    Return False if another thread has meanwhile made that vehicle dearer. `lists` is two rows of scratch.
     """
     ride, state, times = pool.rides[slot], pool.state[slot], roads.times
-    reached, count = within_reach(index, ride[PICKUP], roads, now, near), 0
-    for number in near[:reached]:
+    reached, near, count = within_reach(index, ride[PICKUP], roads, now, lists[0]), lists[1], 0
+    for number in near[: with_time_for(ride, lists[0, :reached], fleet, times, near)]:
         acquire(locks, number)
         bound = least_added(fleet.vehicles[number], fleet.stops[number], ride, times)
         release(locks, number)

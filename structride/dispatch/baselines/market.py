@@ -8,8 +8,8 @@ from structride.arrays import Ints, Record, Records, record
 from structride.compiling import inner, kernel
 from structride.dispatch.algorithm import Algorithm, Batch, Lap
 from structride.dispatch.baselines.routing import TASK, Router, best_route, keep_stop, make_router
-from structride.dispatch.candidates import EVERYONE, FREED, sort_by_zone, within_reach
 from structride.dispatch.loads import fits
+from structride.dispatch.nearby import EVERYONE, FREED, sort_by_zone, within_reach
 from structride.dispatch.pool import Obstacle, Pool, waiting
 from structride.dispatch.schedules import (
     ABSENT,
@@ -60,7 +60,7 @@ class MarketAlgorithm(Algorithm):
 
     def _survey(self, batch: Batch, *, reopen: bool, most_vehicles: int) -> tuple[Market, Records]:
         """Return the market and its request–vehicle edges. `reopen` lets assigned riders change vehicle."""
-        now, pool, _, fleet, roads, _ = batch
+        now, (pool, _, fleet, roads) = batch.now, batch.world
         if self._tasks.shape != fleet.stops.shape:
             self._tasks = np.zeros(fleet.stops.shape, TASK)
             self._router = make_router(fleet.stops.shape[1], self._counters[CAPPED_ROUTES:])

@@ -6,26 +6,28 @@ from structride.compiling import kernel
 from structride.dispatch.algorithm import Algorithm, Batch, Moves
 from structride.dispatch.baselines.greedy import place_greedily
 from structride.dispatch.baselines.locks import NoLocks
-from structride.dispatch.candidates import EVERYONE, sort_by_zone
-from structride.dispatch.pool import Pool, waiting
-from structride.dispatch.schedules import Schedules
-from structride.roads.city import Roads
+from structride.dispatch.nearby import EVERYONE, expect_search, sort_by_zone
+from structride.dispatch.pool import waiting
+from structride.dispatch.schedules import PICKUP
+from structride.dispatch.world import World
+from structride.holding import Held
 
 
 class PruneGdp(Algorithm):
     refuses_at_once = True
 
     def match(self, batch: Batch) -> Moves:
-        _place_in_order(batch.pool, batch.fleet, batch.roads, batch.now)
+        _place_in_order(batch.held, batch.now)
         self.lap("insertion")
         return []
 
 
 @kernel
-def _place_in_order(pool: Pool, fleet: Schedules, roads: Roads, now: int) -> None:
+def _place_in_order(world: Held[World], now: int) -> None:
+    pool, _, fleet, roads = world.value
     if pool.size[0]:
-        index, near = sort_by_zone(fleet, roads.zones, EVERYONE), np.empty(len(fleet.vehicles), np.int64)
-        for slot in waiting(pool):
-            place_greedily(pool, slot, fleet, index, roads, now, near, NoLocks(0))
-    for vehicle in fleet.vehicles:
-        vehicle.freed = False
+        index, lists = sort_by_zone(fleet, roads.zones, EVERYONE), np.empty((2, len(fleet.vehicles)), np.int64)
+        slots = waiting(pool)
+        for place, slot in enumerate(slots):
+            expect_search(pool.rides[slots[min(place + 1, len(slots) - 1)], PICKUP], roads, now)
+            place_greedily(pool, slot, fleet, index, roads, now, lists, NoLocks(0))

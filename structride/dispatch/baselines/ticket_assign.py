@@ -1,6 +1,5 @@
 """TicketAssign+: greedy insertion by several threads at once, with a ticket lock on each vehicle."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,13 +9,15 @@ from structride.compiling import kernel
 from structride.dispatch.algorithm import Algorithm, Batch, Lap, Moves
 from structride.dispatch.baselines.greedy import place_greedily
 from structride.dispatch.baselines.locks import Tickets, fetch_and_add
-from structride.dispatch.candidates import EVERYONE, ByZone, sort_by_zone
+from structride.dispatch.crew import usable_cores
+from structride.dispatch.nearby import EVERYONE, ByZone, sort_by_zone
 from structride.dispatch.pool import Pool
 from structride.dispatch.schedules import Schedules
 from structride.dispatch.settings import Settings
 from structride.roads.city import City, Roads
+from structride.roads.travel_times import counting_afresh
 
-THREADS = min(max(os.cpu_count() or 1, 2), 8)
+THREADS = min(max(usable_cores(), 2), 8)
 REQUESTS_A_THREAD = 8  # fewer are placed before it has woken
 
 
@@ -28,15 +29,14 @@ class TicketAssign(Algorithm):
         self._helpers, self._conflicts = ThreadPoolExecutor(THREADS - 1), 0
 
     def match(self, batch: Batch) -> Moves:
-        now, pool, _, fleet, roads, _ = batch
+        now, (pool, _, fleet, roads) = batch.now, batch.world
         locks, taken = Tickets(*np.zeros((2, len(fleet.vehicles)), np.int64)), np.zeros(1, np.int64)
         shared = pool, fleet, sort_by_zone(fleet, roads.zones, EVERYONE), now, locks, taken
         helpers = range(1, min(THREADS, int(pool.size[0]) // REQUESTS_A_THREAD))
-        views = [roads._replace(times=roads.times.counting_afresh()) for _ in helpers]
+        views = [roads._replace(times=counting_afresh(roads.times)) for _ in helpers]
         jobs = [self._helpers.submit(_take_requests, view, *shared) for view in views]
         self._conflicts += _take_requests(roads, *shared) + sum(job.result() for job in jobs if not job.cancel())
         roads.times.lookups[0] += sum(view.times.lookups[0] for view in views)
-        fleet.vehicles["freed"] = False
         self.lap("insertion")
         return []
 
@@ -49,10 +49,10 @@ def _take_requests(
     roads: Roads, pool: Pool, fleet: Schedules, index: ByZone, now: int, locks: Tickets, taken: Ints
 ) -> int:
     """Place the oldest request that no thread has taken, until none is left. Return how many searches were redone."""
-    near, conflicts = np.empty(len(fleet.vehicles), np.int64), 0
+    lists, conflicts = np.empty((2, len(fleet.vehicles)), np.int64), 0
     while True:
         place = fetch_and_add(taken, 0, 1)
         if place >= pool.size[0]:
             return conflicts
-        while not place_greedily(pool, pool.order[place], fleet, index, roads, now, near, locks):
+        while not place_greedily(pool, pool.order[place], fleet, index, roads, now, lists, locks):
             conflicts += 1

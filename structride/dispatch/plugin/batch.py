@@ -8,12 +8,14 @@ import numpy as np
 from structride.arrays import Ints
 from structride.dispatch import algorithm
 from structride.dispatch.insertion import INFEASIBLE
+from structride.dispatch.linking import Sharing, least_cosine, link_new_requests
 from structride.dispatch.plugin import probes
 from structride.dispatch.plugin.views import Insertion, Request, Vehicle, requests_of
 from structride.dispatch.pool import waiting
 from structride.dispatch.schedules import NOWHERE, Duty, empty_schedules
-from structride.dispatch.shareability import Sharing, empty_graph, least_cosine, link_new_requests
+from structride.dispatch.shareability import empty_graph
 from structride.errors import StructRideError
+from structride.holding import hold
 from structride.roads.view import Network
 from structride.units import TICKS_PER_SECOND
 
@@ -86,7 +88,8 @@ class Batch:
         pool = state.pool._replace(state=state.pool.state.copy())
         pool.state["new"] = True  # so that every pair is tested afresh
         graph = empty_graph().with_slots(len(pool.order))
-        link_new_requests(graph, pool, state.roads, Sharing(state.now, state.largest, least_cosine(self._angle)))
+        world = hold(state.world._replace(pool=pool, graph=graph))
+        link_new_requests(world, Sharing(state.now, state.largest, least_cosine(self._angle)))
         slots, requests = list(self._requests), self.requests
         linked = np.unpackbits(graph.neighbours[slots].view(np.uint8), axis=1, bitorder="little")[:, slots]
         return [(requests[one], requests[other]) for one, other in np.argwhere(np.triu(linked)).tolist()]

@@ -1,0 +1,57 @@
+"""The threads that share a large batch. Each takes every n-th request, so the result does not depend on n."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from structride.dispatch.world import World
+from structride.holding import Held, hold
+from structride.roads.travel_times import counting_afresh
+
+MOST_BY_DEFAULT = 8
+PAIRS_A_THREAD = 200_000  # of a new request and a vehicle. Fewer are searched before a thread has woken
+
+Result = TypeVar("Result")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Crew:
+    def __init__(self, threads: int | None) -> None:
+        self._threads = threads or min(usable_cores(), MOST_BY_DEFAULT)
+        self._helpers = ThreadPoolExecutor(max(self._threads - 1, 1))  # which starts none until it is used
+        self._worlds: list[World] = []  # each helper's, which differs in its counter of look-ups
+        self._held: list[Held[World]] = []
+        self._world: World | None = None
+
+    def muster(self, world: World, pairs: int) -> "Crew":
+        """Return the crew for a batch of this size."""
+        helpers = min(self._threads, pairs // PAIRS_A_THREAD) - 1
+        if helpers < 1:
+            return ALONE
+        if world is not self._world or helpers != len(self._worlds):
+            roads = (world.roads._replace(times=counting_afresh(world.roads.times)) for _ in range(helpers))
+            self._world, self._worlds = world, [world._replace(roads=each) for each in roads]
+            self._held = [hold(each) for each in self._worlds]
+        return self
+
+    def share_out(self, step: Callable[..., Result], world: Held[World], *arguments: Any) -> list[Result]:
+        """Call `step(world, *arguments, share, shares)` for every share, and return the results in order."""
+        if self._world is None:
+            return [step(world, *arguments, 0, 1)]
+        shares = len(self._held) + 1
+        calls = [(held, *arguments, share, shares) for share, held in enumerate(self._held, 1)]
+        jobs = [self._helpers.submit(step, *call) for call in calls]
+        results = [step(world, *arguments, 0, shares)]
+        # A share that no helper has begun, on a busy machine, is quicker done here.
+        results += [step(*call) if job.cancel() else job.result() for job, call in zip(jobs, calls, strict=True)]
+        for each in self._worlds:
+            self._world.roads.times.lookups[0] += each.roads.times.lookups[0]
+            each.roads.times.lookups[0] = 0
+        return results
+
+
+ALONE = Crew(1)

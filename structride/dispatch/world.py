@@ -1,0 +1,15 @@
+"""All that a batch's kernels work on, in one argument."""
+
+from typing import NamedTuple
+
+from structride.dispatch.pool import Pool
+from structride.dispatch.schedules import Schedules
+from structride.dispatch.shareability import ShareabilityGraph
+from structride.roads.city import Roads
+
+
+class World(NamedTuple):
+    pool: Pool
+    graph: ShareabilityGraph
+    fleet: Schedules
+    roads: Roads

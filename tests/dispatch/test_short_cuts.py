@@ -1,0 +1,101 @@
+"""What makes the engine fast changes none of its decisions."""
+
+import numba
+import numpy as np
+import pytest
+
+from structride.dispatch import crew, exchanges
+from structride.dispatch.insertion import INFEASIBLE, cheapest_insertion
+from structride.dispatch.nearby import EVERYONE, ZONES_AT_ONCE, sort_by_zone, with_time_for, within_reach
+from structride.dispatch.pool import waiting
+from structride.dispatch.settings import Settings
+from structride.roads.table import LONG
+from structride.simulation.fleets import make_fleet
+from structride.simulation.generated import generate_trips
+from structride.simulation.replay import replay
+from structride.simulation.scenario import Scenario
+from tests.support.cities import avenue, dispatcher_with, request
+
+
+def busy_run(town, **flags):
+    fleet = make_fleet(town.network, 150, path=None, capacity=None, seed=0)
+    scenario = Scenario(town, generate_trips(town.network, 3000, 1200), fleet, start_seconds=0)
+    return replay(scenario, Settings(batch_seconds=20, deadline_slack=120, dwell=5, **flags))
+
+
+def decisions(run):
+    return run.visits.tolist(), run.ending.tolist()
+
+
+@pytest.mark.parametrize("algorithm", ["sard", "sard-paper"])
+def test_any_number_of_threads_gives_the_same_run(town, monkeypatch, algorithm):
+    shared_by, share_out = set(), crew.Crew.share_out
+
+    def noting(self, *arguments):
+        shared_by.add(len(results := share_out(self, *arguments)))
+        return results
+
+    monkeypatch.setattr(crew, "PAIRS_A_THREAD", 1)
+    monkeypatch.setattr(crew.Crew, "share_out", noting)
+    alone, *others = (busy_run(town, algorithm=algorithm, threads=threads) for threads in (1, 2, 5))
+    assert shared_by == {1, 2, 5}
+    for run in others:
+        assert (decisions(run), run.work) == (decisions(alone), alone.work)
+
+
+def test_exchanges_searched_for_together_equal_those_searched_for_one_by_one(town, monkeypatch):
+    together = busy_run(town)
+    monkeypatch.setattr(exchanges, "WAVE", 1)
+    assert together.work["reassigned"] > 50
+    assert decisions(together) == decisions(busy_run(town))
+
+
+def test_exchanges_stop_at_their_budget_and_say_so(town, monkeypatch):
+    monkeypatch.setattr(exchanges, "MOST_LOOKUPS", -1)
+    work = busy_run(town).work
+    assert (work["reassigned"], work["capped_exchanges"] > 50) == (0, True)
+
+
+@numba.njit
+def narrowed(world, slot):
+    """Return the vehicles within reach, those of them with time for the pickup, and which can really take the ride."""
+    fleet, roads, ride = world.fleet, world.roads, world.pool.rides[slot]
+    near, likely = np.empty((2, len(fleet.vehicles)), np.int64)
+    near = near[: within_reach(sort_by_zone(fleet, roads.zones, EVERYONE), ride[0], roads, 0, near)]
+    likely = likely[: with_time_for(ride, near, fleet, roads.times, likely)]
+    able = np.empty(len(fleet.vehicles), np.bool_)
+    for number in range(len(able)):
+        able[number] = (
+            cheapest_insertion(fleet.vehicles[number], fleet.stops[number], ride, roads.times).cost < INFEASIBLE
+        )
+    return near, likely, able
+
+
+def test_narrowing_the_fleet_loses_no_vehicle_that_could_take_a_ride():
+    random, road = np.random.default_rng(0), avenue(1100)
+    assert len(road.roads.zones.least_time) > 2 * ZONES_AT_ONCE
+    dispatcher = dispatcher_with(road, *((node, 4) for node in random.integers(1100, size=60)), algorithm="sard-paper")
+    spared = 0
+    for number in range(300):
+        (origin, destination), wait = random.choice(1100, 2, replace=False), random.integers(40_000)
+        latest = wait + 100 * abs(origin - destination) + 9000
+        dispatcher.add_requests(request(number, origin, destination, pickup_by=wait, dropoff_by=latest, dwell=50))
+        near, likely, able = narrowed(dispatcher.world, waiting(dispatcher.pool)[-1])
+        away = 100 * abs(dispatcher.fleet.vehicles["node"] - origin)
+        assert sorted(near) == np.flatnonzero(away <= wait).tolist()
+        assert set(np.flatnonzero(able)) <= set(likely) <= set(near)
+        spared += len(near) - len(likely)
+        dispatcher.dispatch(0)
+    assert spared > 300
+
+
+@pytest.mark.parametrize("longest", [LONG - 1, LONG, LONG + 1])
+def test_a_time_too_long_for_the_narrow_table_is_still_exact(longest):
+    road = avenue(3)
+    graph = road.network.graph
+    slow = road.with_edge_times(np.where((graph.tail == 0) & (graph.head == 1), longest - 100, 100))
+    assert (slow.travel_time(0, 2), slow.travel_time(2, 0)) == (longest, 200)
+    dispatcher = dispatcher_with(slow, (0, 1))
+    dispatcher.add_requests(request(0, 2, 1))
+    dispatcher.dispatch(0)
+    assert dispatcher.stops(0)["arrival"].tolist() == [longest, longest + 100]
