@@ -1,15 +1,16 @@
 """Keeps a bundle of arrays in the form that kernels use.
 
 Numba types and unpacks every array of every argument at each call. For the engine's arrays that takes 5 µs, which is
-more than most steps of a batch. A held bundle passes in a tenth of that.
+more than most steps of a batch. A held bundle passes in a tenth of that, and shares the arrays.
+
+Each class of bundle has a kernel beside it that returns `Held(bundle)`. A shared one's cache would name classes that
+its key does not cover, and fail to load once one of them had moved.
 """
 
 from typing import Generic, TypeVar
 
 from numba import types
 from numba.experimental import structref
-
-from structride.compiling import kernel
 
 Value = TypeVar("Value")
 
@@ -24,9 +25,3 @@ class HeldType(types.StructRef):  # type: ignore[misc]
 
 
 structref.define_proxy(Held, HeldType, ["value"])
-
-
-@kernel
-def hold(value: Value) -> Held[Value]:
-    """The arrays are shared, not copied."""
-    return Held(value)

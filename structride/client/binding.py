@@ -38,7 +38,7 @@ class Connection:
         ssl: SSLContext | None = None,
     ) -> None:
         """`credential` is the operator's key or a token. A call is tried again for up to `retry_seconds`."""
-        self._url, self._timeout, self._retry_seconds = checked_url(url), timeout_seconds, retry_seconds
+        self._url, self._retry_seconds = checked_url(url), retry_seconds
         headers = {"User-Agent": f"structride/{__version__}"}
         if credential is not None:
             headers["Authorization"] = f"Bearer {header_value('The credential', credential)}"

@@ -35,6 +35,7 @@ class Batch(NamedTuple):
 
 class Algorithm(ABC):
     refuses_at_once = False  # a request that its first batch does not assign expires in that batch
+    clears_freed = True  # it resets each vehicle's `freed`, which tells it what to search again
     explains = False
     explainer: Explainer | None = None  # of the last batch, if it explains and can say
     live = False  # it dispatches real riders, so a batch must not fail

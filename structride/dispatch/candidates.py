@@ -20,6 +20,7 @@ from structride.roads.heap import entry, item_of, pop, push
 from structride.roads.travel_times import TravelTimes
 
 SCRATCH_ROWS = 4
+TRIAL, HOLDER, RIDE = range(1, SCRATCH_ROWS)  # for exchanges. Pricing uses row 0
 
 
 class Queues(NamedTuple):

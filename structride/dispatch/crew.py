@@ -5,8 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from structride.dispatch.world import World
-from structride.holding import Held, hold
+from structride.dispatch.world import World, hold_world
+from structride.holding import Held
 from structride.roads.travel_times import counting_afresh
 
 MOST_BY_DEFAULT = 8
@@ -30,12 +30,14 @@ class Crew:
     def muster(self, world: World, pairs: int) -> "Crew":
         """Return the crew for a batch of this size."""
         helpers = min(self._threads, pairs // PAIRS_A_THREAD) - 1
+        if world is not self._world:  # so that travel times no longer in force can be freed
+            self._world, self._worlds, self._held = None, [], []
         if helpers < 1:
             return ALONE
-        if world is not self._world or helpers != len(self._worlds):
+        if helpers != len(self._worlds):
             roads = (world.roads._replace(times=counting_afresh(world.roads.times)) for _ in range(helpers))
             self._world, self._worlds = world, [world._replace(roads=each) for each in roads]
-            self._held = [hold(each) for each in self._worlds]
+            self._held = [hold_world(each) for each in self._worlds]
         return self
 
     def share_out(self, step: Callable[..., Result], world: Held[World], *arguments: Any) -> list[Result]:

@@ -23,8 +23,8 @@ from structride.dispatch.schedules import ABSENT, DROPOFF, NOBODY, NOWHERE, PICK
 from structride.dispatch.settings import Settings
 from structride.dispatch.shareability import empty_graph, remove_leavers
 from structride.dispatch.supervision import Finding
-from structride.dispatch.world import World
-from structride.holding import Held, hold
+from structride.dispatch.world import World, hold_world
+from structride.holding import Held
 from structride.roads.city import City
 from structride.roads.travel_times import counting_afresh
 from structride.units import NEVER, ticks
@@ -86,7 +86,7 @@ class Dispatcher:
 
     @cached_property
     def held(self) -> Held[World]:
-        return hold(self.world)
+        return hold_world(self.world)
 
     def add_vehicle(self, node: int, capacity: int, time: int) -> int:
         number = len(self.fleet.vehicles)
@@ -188,6 +188,8 @@ class Dispatcher:
         lap("pool")
         batch = Batch(now, *world, self._largest, self._arrivals, world, held)
         changes.moved += self.algorithm.match(batch)
+        if self._supervised and not self.algorithm.clears_freed:  # supervision takes it for news
+            self.fleet.vehicles["freed"] = False
         if explainer := self.algorithm.explainer:
             changes.explanations, changes.graph = explainer.explanations(), explainer.edges()
         if self._repositions:

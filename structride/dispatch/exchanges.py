@@ -13,20 +13,11 @@ from structride.compiling import inner, kernel
 from structride.dispatch.algorithm import Batch, Moves
 from structride.dispatch.amendments import drop_request
 from structride.dispatch.assignment import assign
-from structride.dispatch.candidates import Search, begin_search, best_vehicle, index_fleet
+from structride.dispatch.candidates import HOLDER, RIDE, Search, begin_search, best_vehicle, index_fleet
 from structride.dispatch.crew import Crew
 from structride.dispatch.insertion import INFEASIBLE, cheapest_insertion, insert
 from structride.dispatch.nearby import FETCHING, ByZone, is_within_reach, with_time_for, within_reach
-from structride.dispatch.openings import (
-    HOLDER,
-    RIDE,
-    Opening,
-    best_opening,
-    copy_ride,
-    no_opening,
-    price_to_beat,
-    saving,
-)
+from structride.dispatch.openings import Opening, best_opening, copy_ride, no_opening, price_to_beat, saving
 from structride.dispatch.pool import Pool, waiting
 from structride.dispatch.pricing import Prices
 from structride.dispatch.schedules import NOBODY, PICKUP, copy_schedule

@@ -12,6 +12,7 @@ from structride.dispatch.loads import most_parties
 from structride.dispatch.pool import Pool
 from structride.dispatch.schedules import DROPOFF, Schedules, copy_schedule, driving_time, empty_schedules
 from structride.dispatch.shareability import ShareabilityGraph, are_neighbours, shareability_loss
+from structride.holding import Held
 from structride.roads.travel_times import TravelTimes
 
 # Caps on the work of one acceptance, so that a crowd at one corner cannot stall a batch.
@@ -35,6 +36,11 @@ def empty_tree(width: int) -> AdditiveTree:
         np.zeros(1 << MOST_PROPOSERS, np.int8),
         np.zeros(MOST_PROPOSERS, np.int64),
     )
+
+
+@kernel
+def hold_tree(tree: AdditiveTree) -> Held[AdditiveTree]:
+    return Held(tree)
 
 
 @kernel

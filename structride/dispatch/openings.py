@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from structride.arrays import Ints, Record, Records
 from structride.compiling import inner
-from structride.dispatch.candidates import Search
+from structride.dispatch.candidates import RIDE, TRIAL, Search
 from structride.dispatch.insertion import INFEASIBLE
 from structride.dispatch.pricing import highest_price, price_of, schedule_price
 from structride.dispatch.schedules import DROPOFF, NOBODY, NOWHERE, PICKUP, position_of, retime
@@ -12,9 +12,6 @@ from structride.roads.travel_times import time_from, time_to
 from structride.units import ticks
 
 IMMINENT = ticks(30)  # a rider whose vehicle is this near keeps it
-
-# Rows of the scratch schedules. Pricing uses row 0.
-TRIAL, HOLDER, RIDE = 1, 2, 3
 
 
 class Opening(NamedTuple):

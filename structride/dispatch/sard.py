@@ -9,7 +9,7 @@ from structride.dispatch.candidates import index_fleet, rank_candidates
 from structride.dispatch.crew import Crew
 from structride.dispatch.exchanges import exchange
 from structride.dispatch.explanation import MOST_PROPOSALS, Explainer
-from structride.dispatch.grouping import empty_tree
+from structride.dispatch.grouping import empty_tree, hold_tree
 from structride.dispatch.linking import Sharing, least_cosine, link_new_requests
 from structride.dispatch.nearby import EVERYONE, ByZone
 from structride.dispatch.outlook import Outlook
@@ -17,7 +17,6 @@ from structride.dispatch.precedent import Precedent
 from structride.dispatch.pricing import Prices
 from structride.dispatch.rounds import COUNTERS, run_rounds
 from structride.dispatch.settings import Settings
-from structride.holding import hold
 from structride.roads.city import City
 
 
@@ -27,7 +26,7 @@ class PaperSard(Algorithm):
     def __init__(self, city: City, settings: Settings, lap: Lap) -> None:
         super().__init__(city, settings, lap)
         self._least_cosine, self._threads = least_cosine(settings.angle), Crew(settings.threads)
-        self._tree, self._tree_width = hold(empty_tree(0)), 0
+        self._tree, self._tree_width = hold_tree(empty_tree(0)), 0
         self._counters = np.zeros(len(COUNTERS), np.int64)
         self._proposals = np.empty((MOST_PROPOSALS, 3), np.int64)
         self._links, self._weighs_loss = settings.uses("graph"), settings.uses("loss")
@@ -43,7 +42,7 @@ class PaperSard(Algorithm):
         now, pool, graph, fleet, world = batch.now, batch.pool, batch.graph, batch.fleet, batch.held
         crew = self._threads.muster(batch.world, batch.arrivals * len(fleet.vehicles))
         if self._tree_width != fleet.stops.shape[1]:
-            self._tree, self._tree_width = hold(empty_tree(fleet.stops.shape[1])), fleet.stops.shape[1]
+            self._tree, self._tree_width = hold_tree(empty_tree(fleet.stops.shape[1])), fleet.stops.shape[1]
         if self._links:
             link_new_requests(world, Sharing(now, batch.largest, self._least_cosine), crew)
             self.lap("graph")

@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+from structride.compiling import kernel
 from structride.dispatch.pool import Pool
 from structride.dispatch.schedules import Schedules
 from structride.dispatch.shareability import ShareabilityGraph
+from structride.holding import Held
 from structride.roads.city import Roads
 
 
@@ -13,3 +15,8 @@ class World(NamedTuple):
     graph: ShareabilityGraph
     fleet: Schedules
     roads: Roads
+
+
+@kernel
+def hold_world(world: World) -> Held[World]:
+    return Held(world)

@@ -1,8 +1,8 @@
 """Travel times and fastest paths, from a table or from hub labels. Both give the same times and the same paths.
 
-Kernels use only `time_from`, `time_to` and `next_edge`, and are compiled for the back end that they are given. The
-first node of each is the one that stays fixed through a search, so that a scan reads one row of the table. Nothing but
-the counter is written, so threads may share the times.
+Kernels ask `time_from`, `time_to` and `next_edge`, and are compiled for the back end that they are given. The first
+node of each is the one that stays fixed through a search, so that a scan reads one row of the table. The `expect_…`
+steps only fetch ahead. Nothing but the counter is written, so threads may share the times.
 """
 
 from typing import TypeAlias

@@ -9,7 +9,7 @@ from structride.compiling import inner, kernel
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.movement import finish_stop
 from structride.dispatch.schedules import NOWHERE, Schedules
-from structride.holding import Held, hold
+from structride.holding import Held
 from structride.prefetching import prefetch
 from structride.roads.travel_times import TravelTimes, counting_afresh, time_to
 from structride.simulation.visits import NO_REQUEST, VIA, Log, log_visit, start_log
@@ -35,7 +35,7 @@ class PunctualFleet:
         times = counting_afresh(dispatcher.roads.times)  # its look-ups are not the dispatcher's
         self.log = start_log(fleet.vehicles).with_room(fleet, 2 * requests)
         self._journeys = Journeys(errands, np.full(len(errands), NEVER), self.log, fleet, times)
-        self._held = hold(self._journeys)
+        self._held = _hold(self._journeys)
 
     def needs_every_batch(self) -> bool:
         return False
@@ -46,7 +46,7 @@ class PunctualFleet:
         self.log = self.log.with_room(fleet)
         if self.log is not self._journeys.log or fleet is not self._journeys.fleet:
             self._journeys = self._journeys._replace(log=self.log, fleet=fleet)
-            self._held = hold(self._journeys)
+            self._held = _hold(self._journeys)
         _drive_until(self._held, now)
 
     def follow(self, changed: Ints) -> None:
@@ -62,6 +62,11 @@ class PunctualFleet:
         dispatcher.dispatch(end)
         dispatcher.fleet.vehicles["goal"] = NOWHERE
         self.follow(np.arange(len(lengths)))
+
+
+@kernel
+def _hold(journeys: Journeys) -> Held[Journeys]:
+    return Held(journeys)
 
 
 @kernel

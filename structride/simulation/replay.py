@@ -148,7 +148,8 @@ class _Replay:
     def _note(self, changes: Changes) -> None:
         self._fleet.follow(changes.vehicles)
         self._reassigned += len(changes.moved) + len(changes.released)
-        self._expired.append(changes.expired)
+        if len(changes.expired):
+            self._expired.append(changes.expired.copy())  # and not the pool-sized array that it is part of
         self._ended += [(trip, NO_SHOW) for trip in changes.no_shows]
 
     def _cancel(self, trip: int) -> None:

@@ -4,7 +4,6 @@ import functools
 import hashlib
 import json
 import multiprocessing
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from multiprocessing.connection import Connection, wait
@@ -12,6 +11,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import cast
 
+from structride.dispatch.crew import MOST_BY_DEFAULT, usable_cores
 from structride.errors import InputError, StructRideError
 from structride.roads.prepared import open_city
 from structride.roads.readers import source_files
@@ -30,7 +30,7 @@ class Bench:
     """`failures` says why each run that gave no result did not."""
 
     def __init__(self, out: Path, *, jobs: int | None = None, progress: Progress = lambda *_: None) -> None:
-        self._folder, self._jobs, self._progress = out / "runs", jobs or _cores(), progress
+        self._folder, self._jobs, self._progress = out / "runs", jobs or usable_cores(), progress
         self._city, self._digest = functools.cache(open_city), functools.cache(_digest)
         self._checked: set[object] = set()
         self.failures: dict[Case, str] = {}
@@ -61,7 +61,7 @@ class Bench:
             while waiting or running:
                 self._progress(sum(shares.values()), len(cases))
                 while waiting and len(running) < self._jobs:
-                    pipe, process = _start(waiting[0])
+                    pipe, process = _start(waiting[0], threads=max(usable_cores() // self._jobs, 1))
                     running[pipe] = waiting.popleft(), process
                 for pipe in cast(list[Connection], wait(list(running))):
                     case, process = running[pipe]
@@ -117,7 +117,8 @@ class Bench:
         return summary
 
 
-def _start(case: Case) -> tuple[Connection, BaseProcess]:
+def _start(case: Case, *, threads: int) -> tuple[Connection, BaseProcess]:
+    case = case.with_flags({"threads": case.settings.threads or min(threads, MOST_BY_DEFAULT)})
     context = multiprocessing.get_context("forkserver")  # whose server has done the imports, and started no thread
     context.set_forkserver_preload([measuring.__name__])
     ours, theirs = context.Pipe(duplex=False)
@@ -158,7 +159,3 @@ def _digest(path: Path) -> str:
 def _plain(value: object) -> object:
     """Make 10 and 10.0 one setting."""
     return float(value) if type(value) is int else value
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,6 +8,8 @@ import pytest
 
 from structride.dispatch.baselines.packing import Program, cheapest_columns
 from structride.dispatch.pool import Obstacle
+from structride.dispatch.schedules import Duty
+from structride.dispatch.settings import ALGORITHMS
 from tests.support import reference
 from tests.support.cities import avenue, dispatcher_with, plan, random_city, random_request, request
 
@@ -86,6 +88,15 @@ def test_a_refusal_names_its_obstacle():
     dispatcher.add_requests(request(3, 1, 0, dropoff_by=200))
     obstacles = Obstacle.NO_VEHICLE_NEAR, Obstacle.NO_SEATS, Obstacle.VEHICLES_COMMITTED
     assert dispatcher.dispatch(0).expired.tolist() == [[number + 1, each] for number, each in enumerate(obstacles)]
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_batch_uses_up_the_news_that_supervision_goes_by(algorithm):
+    dispatcher = dispatcher_with(avenue(), (0, 2), algorithm=algorithm, supervised=True)
+    dispatcher.set_duty(0, Duty.ONLINE)
+    assert dispatcher.fleet.vehicles["freed"][0]
+    dispatcher.dispatch(0)
+    assert not dispatcher.fleet.vehicles["freed"][0]
 
 
 def test_threads_that_contend_for_few_vehicles_lose_no_rider_and_break_no_promise():

@@ -1,7 +1,7 @@
 """Greedy insertion of one request: bound each vehicle's added driving from below, and test them in that order."""
 
 from structride.arrays import Ints, Record, Records
-from structride.compiling import inner
+from structride.compiling import by_type, inner
 from structride.dispatch.assignment import mark_assigned
 from structride.dispatch.baselines.locks import NoLocks, Tickets, acquire, release
 from structride.dispatch.candidates import obstacle_among
@@ -14,6 +14,22 @@ from structride.roads.heap import entry, item_of
 from structride.roads.travel_times import TravelTimes, time_from, time_to
 
 NO_ENTRY = INFEASIBLE << 32  # sorts after every (cost, vehicle)
+
+
+def _all_at_once(locks: NoLocks, ride: Records, nearby: Ints, fleet: Schedules, times: TravelTimes, found: Ints) -> int:
+    return with_time_for(ride, nearby, fleet, times, found)
+
+
+def _one_by_one(locks: Tickets, ride: Records, nearby: Ints, fleet: Schedules, times: TravelTimes, found: Ints) -> int:
+    count = 0
+    for place, number in enumerate(nearby):
+        acquire(locks, number)
+        count += with_time_for(ride, nearby[place : place + 1], fleet, times, found[count:])
+        release(locks, number)
+    return count
+
+
+_shortlist = by_type({NoLocks: _all_at_once, Tickets: _one_by_one})
 
 
 @inner
@@ -33,7 +49,7 @@ def place_greedily(
     """
     ride, state, times = pool.rides[slot], pool.state[slot], roads.times
     reached, near, count = within_reach(index, ride[PICKUP], roads, now, lists[0]), lists[1], 0
-    for number in near[: with_time_for(ride, lists[0, :reached], fleet, times, near)]:
+    for number in near[: _shortlist(locks, ride, lists[0, :reached], fleet, times, near)]:
         acquire(locks, number)
         bound = least_added(fleet.vehicles[number], fleet.stops[number], ride, times)
         release(locks, number)

@@ -14,7 +14,7 @@ from structride.holding import Held
 
 
 class PruneGdp(Algorithm):
-    refuses_at_once = True
+    refuses_at_once, clears_freed = True, False
 
     def match(self, batch: Batch) -> Moves:
         _place_in_order(batch.held, batch.now)

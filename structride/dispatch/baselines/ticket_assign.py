@@ -22,7 +22,7 @@ REQUESTS_A_THREAD = 8  # fewer are placed before it has woken
 
 
 class TicketAssign(Algorithm):
-    refuses_at_once = True
+    refuses_at_once, clears_freed = True, False
 
     def __init__(self, city: City, settings: Settings, lap: Lap) -> None:
         super().__init__(city, settings, lap)

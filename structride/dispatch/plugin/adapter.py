@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 
 class Adapter(algorithm.Algorithm):
+    clears_freed = False
+
     def __init__(self, city: City, settings: Settings, lap: algorithm.Lap) -> None:
         super().__init__(city, settings, lap)
         self._make, self._lent = loading.find(settings.algorithm), loading.LENT.get() is not None

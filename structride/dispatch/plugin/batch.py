@@ -14,8 +14,8 @@ from structride.dispatch.plugin.views import Insertion, Request, Vehicle, reques
 from structride.dispatch.pool import waiting
 from structride.dispatch.schedules import NOWHERE, Duty, empty_schedules
 from structride.dispatch.shareability import empty_graph
+from structride.dispatch.world import hold_world
 from structride.errors import StructRideError
-from structride.holding import hold
 from structride.roads.view import Network
 from structride.units import TICKS_PER_SECOND
 
@@ -88,7 +88,7 @@ class Batch:
         pool = state.pool._replace(state=state.pool.state.copy())
         pool.state["new"] = True  # so that every pair is tested afresh
         graph = empty_graph().with_slots(len(pool.order))
-        world = hold(state.world._replace(pool=pool, graph=graph))
+        world = hold_world(state.world._replace(pool=pool, graph=graph))
         link_new_requests(world, Sharing(state.now, state.largest, least_cosine(self._angle)))
         slots, requests = list(self._requests), self.requests
         linked = np.unpackbits(graph.neighbours[slots].view(np.uint8), axis=1, bitorder="little")[:, slots]
