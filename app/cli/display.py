@@ -1,6 +1,7 @@
 """Progress, live figures and summary tables in the terminal."""
 
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,18 +16,21 @@ from structride.simulation.figures import ON_TIME_WITHIN_SECONDS
 from structride.simulation.tally import Tally
 
 LINE_EVERY_SECONDS = 5  # where the output is not a terminal
+REDRAW_SECONDS = 0.25
 
 
 @contextmanager
 def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
-        task, shown = bar.add_task("Requests", total=total), 0
+    """It draws on the caller's thread, since a thread of its own would hold up every batch that it interrupted."""
+    columns, console = (*Progress.get_default_columns(), MofNCompleteColumn()), Console(stderr=True)
+    with Progress(*columns, console=console, auto_refresh=False) as bar:
+        task, due = bar.add_task("Requests", total=total), 0.0
 
         def update(done: int) -> None:
-            nonlocal shown
-            if done == total or done - shown >= total / 500:
-                bar.update(task, completed=(shown := done))
+            nonlocal due
+            if (redraw := time.monotonic() > due) or done == total:
+                bar.update(task, completed=done, refresh=redraw and console.is_terminal)
+                due = time.monotonic() + REDRAW_SECONDS if redraw else due
 
         yield update
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from structride.arrays import Ints, Record, Records
+from structride.atomics import fetch_and_add
 from structride.compiling import inner, kernel
 from structride.dispatch.crew import Crew
 from structride.dispatch.insertion import INFEASIBLE, cheapest_insertion
 from structride.dispatch.loads import fits
 from structride.dispatch.nearby import FREED, ByZone, sort_by_zone, with_time_for, within_reach
-from structride.dispatch.pool import Obstacle, waiting
+from structride.dispatch.pool import Obstacle
 from structride.dispatch.pricing import Prices, highest_price, price_of
 from structride.dispatch.schedules import NOBODY, PICKUP, STOP, VEHICLE, Schedules
 from structride.dispatch.world import World
@@ -70,9 +71,9 @@ def begin_search(world: World, now: int, prices: Prices) -> Search:
 
 @kernel
 def _rank(
-    world: Held[World], everyone: ByZone, now: int, prices: Prices, worst_first: bool, share: int, shares: int
+    world: Held[World], everyone: ByZone, now: int, prices: Prices, worst_first: bool, taken: Ints
 ) -> tuple[Ints, Ints, Ints]:
-    """Return the parts of the `Queues` of one share of the pool.
+    """Return the parts of the `Queues` of the requests that this thread takes.
 
     A vehicle that could not take a request cannot take it later unless it has been freed, so a request that
     had no candidate is tested against the freed vehicles only.
@@ -81,7 +82,11 @@ def _rank(
     search, freed = begin_search(world.value, now, prices), sort_by_zone(fleet, roads.zones, FREED)
     heaps, used = np.empty(4 * len(fleet.vehicles), np.int64), 0
     start, length = np.zeros(len(pool.order), np.int64), np.zeros(len(pool.order), np.int64)
-    for slot in waiting(pool)[share::shares]:
+    while True:
+        place = fetch_and_add(taken, 0, 1)
+        if place >= pool.size[0]:
+            break
+        slot = pool.order[place]
         state = pool.state[slot]
         if state.hopeless and len(freed.sightings) == 0:
             continue

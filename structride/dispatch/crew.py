@@ -1,9 +1,11 @@
-"""The threads that share a large batch. Each takes every n-th request, so the result does not depend on n."""
+"""The threads that share a large batch. Each takes the next request, whose result does not depend on who took it."""
 
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
+
+import numpy as np
 
 from structride.dispatch.world import World, hold_world
 from structride.holding import Held
@@ -41,15 +43,13 @@ class Crew:
         return self
 
     def share_out(self, step: Callable[..., Result], world: Held[World], *arguments: Any) -> list[Result]:
-        """Call `step(world, *arguments, share, shares)` for every share, and return the results in order."""
+        """Call `step(world, *arguments, taken)` on every thread. `taken` counts the requests that they have begun."""
+        taken = np.zeros(1, np.int64)
         if self._world is None:
-            return [step(world, *arguments, 0, 1)]
-        shares = len(self._held) + 1
-        calls = [(held, *arguments, share, shares) for share, held in enumerate(self._held, 1)]
-        jobs = [self._helpers.submit(step, *call) for call in calls]
-        results = [step(world, *arguments, 0, shares)]
-        # A share that no helper has begun, on a busy machine, is quicker done here.
-        results += [step(*call) if job.cancel() else job.result() for job, call in zip(jobs, calls, strict=True)]
+            return [step(world, *arguments, taken)]
+        jobs = [self._helpers.submit(step, held, *arguments, taken) for held in self._held]
+        results = [step(world, *arguments, taken)]
+        results += [job.result() for job in jobs if not job.cancel()]  # one that has not begun has nothing left to do
         for each in self._worlds:
             self._world.roads.times.lookups[0] += each.roads.times.lookups[0]
             each.roads.times.lookups[0] = 0

@@ -35,7 +35,7 @@ MOST_STOPS = 408  # in one schedule
 NONE = np.empty((0, 2), np.int64)
 
 
-@dataclass
+@dataclass(slots=True)
 class Changes:
     """What has been decided since the last batch, in the order in which it applies."""
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from structride.arrays import Flags, Ints, Record, Records, record
+from structride.atomics import fetch_and_add
 from structride.compiling import inner, kernel
 from structride.dispatch.algorithm import Batch, Moves
 from structride.dispatch.amendments import drop_request
@@ -82,11 +83,13 @@ def _look_ahead(
     now: int,
     prices: Prices,
     least_gain: int,
-    share: int,
-    shares: int,
+    taken: Ints,
 ) -> None:
     pool, search = world.value.pool, begin_search(world.value, now, prices)
-    for place in range(share, len(prospects), shares):
+    while True:
+        place = fetch_and_add(taken, 0, 1)
+        if place >= len(prospects):
+            break
         prospect = prospects[place]
         ride, state = pool.rides[prospect.slot], pool.state[prospect.slot]
         prospect.holder = holder = state.vehicle if state.leaving else NOBODY

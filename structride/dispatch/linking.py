@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from structride.arrays import Floats, Ints, Records
+from structride.atomics import fetch_and_add
 from structride.compiling import inner, kernel
 from structride.dispatch.bits import lowest_bit
 from structride.dispatch.crew import ALONE, Crew
@@ -37,7 +38,7 @@ def link_new_requests(world: Held[World], sharing: Sharing, crew: Crew = ALONE) 
 
 
 @kernel
-def _test_pairs(held: Held[World], sharing: Sharing, share: int, shares: int) -> None:
+def _test_pairs(held: Held[World], sharing: Sharing, taken: Ints) -> None:
     """Test each new request against all that came before it. Only its own row is written, so threads can share them."""
     world = held.value
     slots, rides, zones = waiting(world.pool), world.pool.rides, world.roads.zones
@@ -45,7 +46,12 @@ def _test_pairs(held: Held[World], sharing: Sharing, share: int, shares: int) ->
     for place in range(len(slots)):
         slot = slots[place]
         zone[place], reach[place] = zone_of(zones, rides[slot, PICKUP].node), rides[slot, PICKUP].deadline - sharing.now
-        if not world.pool.state[slot].new or place % shares != share:
+    while True:
+        place = fetch_and_add(taken, 0, 1)
+        if place >= len(slots):
+            break
+        slot = slots[place]
+        if not world.pool.state[slot].new:
             continue
         expect_search(rides[slot, PICKUP], world.roads, sharing.now)
         # Most are too far either way, so these loops have no branch to mispredict.

@@ -1,5 +1,6 @@
 """Drives the dispatcher from a trip file, as fast as it can."""
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -94,7 +95,7 @@ class _Replay:
         self._expired, self._ended = list[Ints](), list[tuple[int, int]]()  # rows and pairs of (trip, ending)
         self._direct, self._deadline = scenario.direct.copy(), np.zeros_like(scenario.direct)
         self._requests = self._promise(scenario.arrival_order)
-        self._made_at = scenario.time[scenario.arrival_order]
+        self._made_at = scenario.time[scenario.arrival_order].data  # whose items are plain numbers
         self._made = self._reassigned = 0
         self._hour = -1
 
@@ -105,7 +106,7 @@ class _Replay:
         stopwatch.restart()
         while (busy := dispatcher.pool.size[0] or fleet.needs_every_batch()) or self._made < len(self._requests):
             if not busy:  # there is nothing to decide until then
-                due = min(int(self._made_at[self._made]), dispatcher.algorithm.next_due())
+                due = min(self._made_at[self._made], dispatcher.algorithm.next_due())
                 now += max(0, -((now - due) // step)) * step
             fleet.drive_until(now)
             self._tell(now)
@@ -138,7 +139,7 @@ class _Replay:
             self._dispatcher.set_travel_times(self._scenario.city.with_edge_times(edge_times))
             self._requests[self._made :] = self._promise(self._scenario.arrival_order[self._made :])
             self._stopwatch.lap("travel_times")
-        before, self._made = self._made, int(self._made_at.searchsorted(now, side="right"))
+        before, self._made = self._made, bisect_right(self._made_at, now, self._made)
         self._dispatcher.add_requests(self._requests[before : self._made])
         while self._cancellations and self._cancellations[0][0] <= now:
             self._cancel(self._cancellations.popleft()[1])

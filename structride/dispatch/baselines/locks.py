@@ -9,6 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from structride.arrays import Ints
+from structride.atomics import fetch_and_add
 from structride.compiling import by_type
 
 YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
@@ -25,17 +26,6 @@ class NoLocks(NamedTuple):
     """Stands for the locks where one thread has the fleet to itself, and compiles to nothing."""
 
     unused: int = 0
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def fetch_and_add(_: Any, counters: Any, index: Any, step: Any) -> Any:
-    """Add to a 64-bit counter in one indivisible step, and return what it held."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(signature.args[0])(context, builder, values[0])
-        return builder.atomic_rmw("add", builder.gep(array.data, [values[1]]), values[2], "acq_rel")
-
-    return types.int64(counters, types.int64, types.int64), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]

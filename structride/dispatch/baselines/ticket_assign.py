@@ -5,10 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from structride.arrays import Ints
+from structride.atomics import fetch_and_add
 from structride.compiling import kernel
 from structride.dispatch.algorithm import Algorithm, Batch, Lap, Moves
 from structride.dispatch.baselines.greedy import place_greedily
-from structride.dispatch.baselines.locks import Tickets, fetch_and_add
+from structride.dispatch.baselines.locks import Tickets
 from structride.dispatch.crew import usable_cores
 from structride.dispatch.nearby import EVERYONE, ByZone, sort_by_zone
 from structride.dispatch.pool import Pool
