@@ -1,18 +1,24 @@
 """The threads that share a large batch. Each takes the next request, whose result does not depend on who took it."""
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
+from structride.arrays import Ints
+from structride.atomics import watch
 from structride.dispatch.world import World, hold_world
 from structride.holding import Held
 from structride.roads.travel_times import counting_afresh
 
+HELPER = "crew"
 MOST_BY_DEFAULT = 8
 PAIRS_A_THREAD = 200_000  # of a new request and a vehicle. Fewer are searched before a thread has woken
+WAKEFUL_TURNS = 20_000  # a few milliseconds. On a virtual machine, a sleeping core can take as long to wake
 
 Result = TypeVar("Result")
 
@@ -24,10 +30,11 @@ def usable_cores() -> int:
 class Crew:
     def __init__(self, threads: int | None) -> None:
         self._threads = threads or min(usable_cores(), MOST_BY_DEFAULT)
-        self._helpers = ThreadPoolExecutor(max(self._threads - 1, 1))  # which starts none until it is used
+        self._helpers = ThreadPoolExecutor(max(self._threads - 1, 1), HELPER)  # it starts none until it is used
         self._worlds: list[World] = []  # each helper's, which differs in its counter of look-ups
         self._held: list[Held[World]] = []
         self._world: World | None = None
+        self._steps = np.zeros(1, np.int64)  # that have been shared out
 
     def muster(self, world: World, pairs: int) -> "Crew":
         """Return the crew for a batch of this size."""
@@ -47,13 +54,26 @@ class Crew:
         taken = np.zeros(1, np.int64)
         if self._world is None:
             return [step(world, *arguments, taken)]
+        ended = np.zeros((len(self._held), 1), np.int64)
         jobs = [self._helpers.submit(step, held, *arguments, taken) for held in self._held]
+        for job, flag in zip(jobs, ended, strict=True):
+            job.add_done_callback(partial(self._stand_by, flag, int(self._steps[0]) + 2))
+        self._steps[0] += 1
         results = [step(world, *arguments, taken)]
-        results += [job.result() for job in jobs if not job.cancel()]  # one that has not begun has nothing left to do
+        for job, flag in zip(jobs, ended, strict=True):
+            if not job.cancel():  # one that has not begun has nothing left to do
+                watch(flag, 1, WAKEFUL_TURNS)
+                results.append(job.result())
         for each in self._worlds:
             self._world.roads.times.lookups[0] += each.roads.times.lookups[0]
             each.roads.times.lookups[0] = 0
         return results
+
+    def _stand_by(self, ended: Ints, next_step: int, _: object) -> None:
+        """Say that a job has ended, and keep its thread awake for the next."""
+        ended[0] = 1
+        if threading.current_thread().name.startswith(HELPER):
+            watch(self._steps, next_step, WAKEFUL_TURNS)
 
 
 ALONE = Crew(1)

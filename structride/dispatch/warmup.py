@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from structride.atomics import watch
 from structride.compiling import announcing
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.pool import REQUEST
@@ -25,6 +26,7 @@ def two_node_city(like: City | None = None) -> City:
 def warm_up(like: City | None = None, settings: Settings = DEFAULTS) -> None:
     """Take a tiny dispatcher through every kind of event."""
     city = two_node_city(like)
+    watch(np.zeros(1, np.int64), 0, 0)
     city.path(0, 1)
     city.travel_time(0, 1)
     dispatcher = Dispatcher(
