@@ -130,7 +130,7 @@ def draw(picture: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=3, help="of runs on one thread and on two")
+    parser.add_argument("--pairs", type=int, default=5, help="of runs on one thread and on two")
     parser.add_argument("--plot", type=Path, help="also measure the growth, and draw it in this PNG file")
     args = parser.parse_args()
     alone(partial(measure, partial(peak_hour, 1, 100)))  # compiles and prepares

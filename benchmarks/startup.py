@@ -56,7 +56,8 @@ def main() -> None:
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         first = time_serve(Path(name))
-        print(f"The first start said:\n{Path(name, 'log').read_text()}")
+        if "Compiling" not in Path(name, "log").read_text():
+            sys.exit("The first start did not say that it was compiling.")
         rows = (
             ("`structride --help`", median(time_help() for _ in range(args.runs)), 0.5),
             ("`serve`, the first time", first, 90),
