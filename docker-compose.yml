@@ -62,7 +62,7 @@ services:
     <<: *structride
     command: [worker]
     healthcheck:
-      test: [CMD, python, -m, workers.health]
+      test: [CMD, python, -m, structride.workers.health]
       interval: 10s
       start_period: 180s
 

@@ -1,1 +1,4 @@
-"""Everything that a person or a client talks to."""
+"""What people and clients talk to: the API, the pages and the command line. It may import anything.
+
+This folder is installed as `structride.app`.
+"""

@@ -1,4 +1,4 @@
-"""Generates the OpenAPI and AsyncAPI documents: `python -m app.documents FOLDER`."""
+"""Generates the OpenAPI and AsyncAPI documents: `python -m structride.app.documents FOLDER`."""
 
 import json
 import sys
@@ -9,13 +9,13 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from app.access import Access
-from app.limits import Limits
-from app.main import create_app
-from app.routes import request_socket, vehicle_socket
-from app.schemas.messages import ErrorMessage, FromVehicle, ToVehicle
-from app.schemas.requests import RequestMessage
 from structride import __version__
+from structride.app.main import create_app
+from structride.app.routes import request_socket, vehicle_socket
+from structride.app.schemas.messages import ErrorMessage, FromVehicle, ToVehicle
+from structride.app.schemas.requests import RequestMessage
+from structride.app.security.credentials import Access
+from structride.app.security.limits import Limits
 
 CHANNELS: dict[str, tuple[APIRouter, dict[str, Any]]] = {
     "vehicle": (vehicle_socket.router, {"send": ToVehicle, "receive": FromVehicle}),

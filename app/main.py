@@ -8,14 +8,12 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
-from app.access import PUBLIC, Access, Claim
-from app.calls import Calls
-from app.console.tiles import Tiles
-from app.gate import Gate
-from app.limits import Limits
-from app.problems import answer_with_problems, documented
-from app.regions import Regions
-from app.routes import (
+from structride import __version__
+from structride.app.console.tiles import Tiles
+from structride.app.monitoring.call_log import Calls
+from structride.app.problems import answer_with_problems, documented
+from structride.app.regions import Regions
+from structride.app.routes import (
     console,
     edges,
     export,
@@ -28,8 +26,10 @@ from app.routes import (
     vehicle_socket,
     vehicles,
 )
-from app.schemas.common import Place, Problem
-from structride import __version__
+from structride.app.schemas.common import Place, Problem
+from structride.app.security.credentials import PUBLIC, Access, Claim
+from structride.app.security.gate import Gate
+from structride.app.security.limits import Limits
 
 ROUTES = requests, vehicles, lists, tokens, export, edges, gofs, operations, console, vehicle_socket, request_socket
 CREDENTIALS = {

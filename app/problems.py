@@ -8,7 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from app.schemas.common import Problem
+from structride.app.schemas.common import Problem
 from structride.store.connection import Unavailable
 
 MEDIA_TYPE = "application/problem+json"

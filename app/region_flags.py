@@ -9,11 +9,11 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from app.operation import Operation, read_operation
+from structride.app.rules.service_rules import Operation, read_operation
 from structride.dispatch.settings import Settings
 from structride.errors import InputError
+from structride.roads.cache.prepared import open_city
 from structride.roads.city import City
-from structride.roads.prepared import open_city
 from structride.store.layout import DEFAULT_REGION, REGION_PATTERN
 
 

@@ -8,9 +8,9 @@ from typing import Annotated
 from fastapi import Depends, Path, Query
 from starlette.requests import HTTPConnection
 
-from app.problems import bad_field, unknown
-from app.schemas.common import ID_PATTERN, LONGEST_ID, Place
-from app.service import Service
+from structride.app.problems import bad_field, unknown
+from structride.app.schemas.common import ID_PATTERN, LONGEST_ID, Place
+from structride.app.service import Service
 from structride.roads.network import OUTSIDE, SNAP_LIMIT_METERS
 from structride.store.connection import Unavailable
 from structride.store.layout import REGION_PATTERN, region_of
@@ -65,15 +65,15 @@ class Regions:
         found: dict[str, Service] = {}
         missing = set(vehicle_ids)
         if len(self.by_name) == 1:
-            return dict.fromkeys(await self.first.desk.known_vehicles(list(missing)), self.first)
+            return dict.fromkeys(await self.first.store.known_vehicles(list(missing)), self.first)
         guesses: dict[Service, list[str]] = {}
         for vehicle_id in missing & self._homes.keys():
             guesses.setdefault(self._homes[vehicle_id], []).append(vehicle_id)
         for service, ids in guesses.items():
-            found |= dict.fromkeys(await service.desk.known_vehicles(ids), service)
+            found |= dict.fromkeys(await service.store.known_vehicles(ids), service)
         if missing := missing - found.keys():
             services = list(self.by_name.values())
-            asking = (service.desk.known_vehicles(list(missing)) for service in services)
+            asking = (service.store.known_vehicles(list(missing)) for service in services)
             answers = await asyncio.gather(*asking, return_exceptions=True)
             for service, answer in zip(services, answers, strict=True):
                 if isinstance(answer, set):
@@ -91,7 +91,7 @@ class Regions:
 
         async def read(service: Service) -> Overview | None:
             try:
-                return await read_overview(service.line)
+                return await read_overview(service.connection)
             except Unavailable:
                 return None
 

@@ -10,22 +10,22 @@ from pathlib import Path
 
 import uvicorn
 
-from app.access import Access, is_loopback
-from app.console.tiles import Tiles
-from app.limits import LARGEST_FRAME, Limits
-from app.main import create_app
-from app.protocol import GuardedHttp
-from app.region_flags import Region
-from app.regions import Regions
-from app.service import Service
+from structride.app.console.tiles import Tiles
+from structride.app.main import create_app
+from structride.app.region_flags import Region
+from structride.app.regions import Regions
+from structride.app.security.credentials import Access, is_loopback
+from structride.app.security.http_limits import GuardedHttp
+from structride.app.security.limits import LARGEST_FRAME, Limits
+from structride.app.service import Service
 from structride.errors import InputError, StructRideError
-from structride.garbage import collect_garbage_gently, settle
-from structride.processes import Child, allow_many_sockets, own_command
+from structride.runtime.garbage import collect_garbage_gently, settle
+from structride.runtime.processes import Child, allow_many_sockets, own_command
 from structride.store.connection import check_store
 from structride.store.embedded import embedded_server
 from structride.store.layout import Keys
-from workers.traffic import Traffic
-from workers.webhooks import Webhooks
+from structride.workers.traffic import Traffic
+from structride.workers.webhooks import Webhooks
 
 EXIT_REFUSED = 2  # a child that ends so has said why, and would end so again
 KEEP_ALIVE_SECONDS = 45  # proxies commonly drop a socket that is silent for 60

@@ -7,24 +7,24 @@ from contextlib import asynccontextmanager
 from functools import cached_property
 from typing import Any
 
-from app.area import ServiceArea
-from app.limits import Limits
-from app.operation import Operation
-from app.problems import Refusal, bad_field, unknown
-from app.schemas.common import Place
-from structride.dispatch.schedules import ACTIONS
+from structride.app.problems import Refusal, bad_field, unknown
+from structride.app.rules.area import ServiceArea
+from structride.app.rules.service_rules import Operation
+from structride.app.schemas.common import Place
+from structride.app.security.limits import Limits
 from structride.dispatch.settings import Settings
+from structride.dispatch.state.schedules import ACTIONS
 from structride.roads.city import City
 from structride.roads.network import OUTSIDE, SNAP_LIMIT_METERS
+from structride.store.api_store import ApiStore
+from structride.store.async_connection import AsyncConnection
 from structride.store.connection import Unavailable
-from structride.store.desk import Desk
-from structride.store.feed import ScheduleFeed
-from structride.store.line import Line
 from structride.store.lists import Lists
-from structride.store.lookout import Lookout
 from structride.store.records import Offer, StoredPing
+from structride.store.schedule_feed import ScheduleFeed
+from structride.store.watcher import Watcher
 from structride.units import ticks
-from workers.traffic import Traffic
+from structride.workers.traffic import Traffic
 
 GATHER_PINGS_SECONDS = 0.05
 RIDES_EVERY_SECONDS = 0.5  # positions change with every batch, so there are no events to wait for
@@ -36,10 +36,14 @@ log = logging.getLogger(__name__)
 class Service:
     def __init__(self, traffic: Traffic, settings: Settings, operation: Operation, limits: Limits, url: str) -> None:
         self._traffic, self.settings, self.operation, self.limits = traffic, settings, operation, limits
-        self.region, self.line = traffic.keys.region, Line(url, traffic.keys)
-        self.desk, self.feed, self.lists = Desk(self.line), ScheduleFeed(self.line), Lists(self.line)
-        self.rides = Lookout(self.desk.glance, every=RIDES_EVERY_SECONDS)
-        self.grants = Lookout(self.desk.grants, every=GRANTS_EVERY_SECONDS)
+        self.region, self.connection = traffic.keys.region, AsyncConnection(url, traffic.keys)
+        self.store, self.feed, self.lists = (
+            ApiStore(self.connection),
+            ScheduleFeed(self.connection),
+            Lists(self.connection),
+        )
+        self.rides = Watcher(self.store.read_watched, every=RIDES_EVERY_SECONDS)
+        self.grants = Watcher(self.store.grants, every=GRANTS_EVERY_SECONDS)
         self._pings: list[StoredPing] = []
         self._has_pings = asyncio.Event()
 
@@ -53,7 +57,7 @@ class Service:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        async with self.line, asyncio.TaskGroup() as group:
+        async with self.connection, asyncio.TaskGroup() as group:
             loops = self.feed.run(), self.rides.run(), self.grants.run(), self._store_pings()
             tasks = [group.create_task(loop) for loop in loops]
             with self._traffic.following():
@@ -88,7 +92,7 @@ class Service:
             raise Refusal(409, "not_a_pickup", "Only a pickup can be a no-show.")
         if action in ACTIONS:
             action = "no_show" if no_show else action
-            outcome = await self.desk.complete_stop(vehicle_id, request_id, action, grace=ticks(grace))
+            outcome = await self.store.complete_stop(vehicle_id, request_id, action, grace=ticks(grace))
         if outcome == "unknown_vehicle":
             raise unknown("vehicle", vehicle_id)
         if outcome == "unknown_stop":
@@ -102,7 +106,7 @@ class Service:
             raise Refusal(409, outcome, f"The stop is off this vehicle's schedule: its request is {status}.")
 
     async def quote(self, offer: Offer) -> dict[str, Any]:
-        if answer := await self.desk.quote(offer):
+        if answer := await self.store.quote(offer):
             return answer
         raise Refusal(503, "no_worker", "No worker answered in time.")
 
@@ -116,7 +120,7 @@ class Service:
             self._has_pings.clear()
             pings, self._pings = self._pings, []
             try:
-                await self.desk.add_pings(pings)
+                await self.store.add_pings(pings)
             except Unavailable as error:
                 log.debug("Dropped %d pings: %s", len(pings), error)
             await asyncio.sleep(GATHER_PINGS_SECONDS)

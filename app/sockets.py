@@ -5,9 +5,9 @@ import contextlib
 from fastapi import WebSocket, WebSocketDisconnect
 from pydantic import BaseModel
 
-from app.limits import Rate
-from app.problems import Refusal
-from app.schemas.messages import ErrorMessage
+from structride.app.problems import Refusal
+from structride.app.schemas.messages import ErrorMessage
+from structride.app.security.limits import Rate
 
 SUBPROTOCOL, BEARER = "structride", "bearer."
 CLOSE_CODES = {401: 4401, 404: 4404, 429: 4429, 503: 1013}

@@ -6,10 +6,10 @@ from unittest.mock import patch
 
 from benchmarks.manhattan import Manhattan
 from structride.dispatch.algorithm import Batch, Moves
-from structride.dispatch.sard import PaperSard
+from structride.dispatch.sard.paper_sard import PaperSard
 from structride.dispatch.settings import Settings
-from structride.simulation.replay import replay
-from structride.simulation.results import summarise
+from structride.simulation.replay.results import summarise
+from structride.simulation.replay.runner import replay
 from structride.simulation.scenario import Scenario
 
 
@@ -17,7 +17,7 @@ def row(scenario: Scenario, settings: Settings) -> str:
     in_graph, match = 0, PaperSard.match
 
     def counted(sard: Any, batch: Batch) -> Moves:
-        lookups, lap = batch.roads.times.lookups, sard.lap
+        lookups, lap = batch.state.roads.times.lookups, sard.lap
         before = int(lookups[0])
 
         def counting(phase: str) -> None:

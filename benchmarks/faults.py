@@ -16,10 +16,10 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.rig import NODE_TIMEOUT_MS, Part, Rig, wait_until
-from structride.roads.prepared import open_city
-from structride.simulation.fleets import make_fleet
-from structride.simulation.generated import generate_trips, write_city
-from structride.simulation.loadtest import LoadTest
+from structride.inputs.fleets import make_fleet
+from structride.roads.cache.prepared import open_city
+from structride.simulation.loadtest.runner import LoadTest
+from structride.simulation.samples.generated import generate_trips, write_city
 from structride.simulation.scenario import Scenario
 from structride.store.connection import Unavailable, connect
 from structride.store.layout import DEFAULT_REGION, Keys
@@ -61,7 +61,7 @@ def run(folder: Path, *, faults: int, seed: int, cluster: bool = False) -> dict[
         finally:
             over.set()
         done, (looks, violations) = striking.result(), watching.result()
-        violations |= _audit(rig, set(test.tally.due))
+        violations |= _audit(rig, set(test.observations.due))
         violations |= {name: summary[name] for name in ("lost", "duplicated", "refused")}
         violations["version did not rise on a socket"] = summary["errors"].get("schedule version did not rise", 0)
         violations["answered 500"] = summary["errors"].get("HTTP 500", 0)
@@ -99,8 +99,8 @@ def _strike(rig: Rig, test: LoadTest, faults: int, chance: random.Random, over: 
 
 def _await_progress(test: LoadTest, over: threading.Event) -> None:
     """Wait until new riders are reaching vehicles again, with no help."""
-    before = len(test.tally.scheduled)
-    wait_until(lambda: over.is_set() or len(test.tally.scheduled) > before + 3, "the service to recover", 240)
+    before = len(test.observations.scheduled)
+    wait_until(lambda: over.is_set() or len(test.observations.scheduled) > before + 3, "the service to recover", 240)
 
 
 def _victim(rig: Rig, what: str, pick: int) -> Part:

@@ -19,15 +19,15 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.manhattan import NETWORK, Manhattan
 from structride.dispatch.settings import DEFAULTS, Settings
+from structride.inputs.fleets import make_fleet
+from structride.inputs.trip_options import TripOptions
 from structride.reports.charts import Axis, Dot, Plot, Style
 from structride.reports.page import card, tag, write_page
-from structride.roads.prepared import open_city
-from structride.simulation.fleets import make_fleet
-from structride.simulation.generated import generate_trips, write_city
-from structride.simulation.replay import replay
-from structride.simulation.results import summarise
+from structride.roads.cache.prepared import open_city
+from structride.simulation.replay.results import summarise
+from structride.simulation.replay.runner import replay
+from structride.simulation.samples.generated import generate_trips, write_city
 from structride.simulation.scenario import Scenario
-from structride.simulation.trip_options import TripOptions
 from structride.studies.case import Case
 
 MOST_DEMAND, MOST_VEHICLES = 10, 20_000

@@ -13,10 +13,10 @@ import numpy as np
 
 from benchmarks.manhattan import NETWORK, Manhattan
 from structride.dispatch.dispatcher import Dispatcher
-from structride.dispatch.linking import Sharing, least_cosine, link_new_requests
-from structride.dispatch.pool import REQUEST
-from structride.dispatch.schedules import NO_LIMIT
+from structride.dispatch.sard.graph_building import Sharing, least_cosine, link_new_requests
 from structride.dispatch.settings import DAY, DEFAULTS
+from structride.dispatch.state.pool import REQUEST
+from structride.dispatch.state.schedules import NO_LIMIT
 from structride.simulation.scenario import Scenario
 from structride.studies.case import Case
 from structride.units import NEVER, ticks
@@ -64,8 +64,8 @@ def graph_of(scenario: Scenario, trips: np.ndarray) -> list[set[int]]:
     requests["pickup_deadline"], requests["dropoff_deadline"] = DEFAULTS.allowances(scenario.direct[trips])
     dispatcher = Dispatcher(scenario.city, DEFAULTS)
     dispatcher.add_requests(requests)
-    link_new_requests(dispatcher.held, Sharing(0, 4, least_cosine(DEFAULTS.angle)))
-    bits = np.unpackbits(dispatcher.graph.neighbours[: len(trips)].view(np.uint8), axis=1, bitorder="little")
+    link_new_requests(dispatcher.state.held, Sharing(0, 4, least_cosine(DEFAULTS.angle)))
+    bits = np.unpackbits(dispatcher.state.graph.neighbours[: len(trips)].view(np.uint8), axis=1, bitorder="little")
     return [set(np.flatnonzero(row).tolist()) for row in bits]
 
 

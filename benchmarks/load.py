@@ -6,9 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from app.server import bind
 from benchmarks.manhattan import NETWORK, Manhattan, read_summary
-from structride.processes import Child, own_command
+from structride.app.server import bind
+from structride.runtime.processes import Child, own_command
 
 
 def main() -> None:

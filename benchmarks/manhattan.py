@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from structride.processes import own_command
+from structride.runtime.processes import own_command
 from structride.simulation.scenario import Scenario
 from structride.studies.case import Case
 

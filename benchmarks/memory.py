@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.rig import Rig, megabytes, wait_until
-from structride.roads.prepared import open_city
-from structride.simulation.fleets import make_fleet
-from structride.simulation.generated import generate_trips, write_city
-from structride.simulation.loadtest import LoadTest
+from structride.inputs.fleets import make_fleet
+from structride.roads.cache.prepared import open_city
+from structride.simulation.loadtest.runner import LoadTest
+from structride.simulation.samples.generated import generate_trips, write_city
 from structride.simulation.scenario import Scenario
 from structride.store.layout import Keys
 
@@ -46,7 +46,7 @@ def main() -> None:
 
 
 def _sample(rig: Rig, test: LoadTest, period: float) -> list[dict[str, float]]:
-    wait_until(lambda: test.tally.due, "the first request", 300)
+    wait_until(lambda: test.observations.due, "the first request", 300)
     (server,), began, rows = rig.servers, time.monotonic(), []
     print(
         "| Retention times | Accepted | Stored | Redis data, MB | Redis, MB | API, MB | Worker, MB |",
@@ -57,7 +57,7 @@ def _sample(rig: Rig, test: LoadTest, period: float) -> list[dict[str, float]]:
         time.sleep(max(0, began + number * period - time.monotonic()))
         row = {"Redis data": rig.ask(server, "INFO", "memory")["used_memory"] / 1e6}
         row |= {part.name: megabytes(part.process.pid) for part in (server, *rig.apis, *rig.workers)}
-        counts = number, len(test.tally.due), rig.ask(server, "ZCARD", Keys().list("all"))
+        counts = number, len(test.observations.due), rig.ask(server, "ZCARD", Keys().list("all"))
         print(
             "|", " | ".join([*(f"{n:,}" for n in counts), *(f"{size:.1f}" for size in row.values())]), "|", flush=True
         )

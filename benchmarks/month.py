@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from structride.simulation.trip_options import TripOptions
-from structride.simulation.trips import read_trips
+from structride.inputs.trip_options import TripOptions
+from structride.inputs.trips import read_trips
 
 DAY = 22
 PLACES = {"pickup_longitude": -73.98, "pickup_latitude": 40.75, "dropoff_longitude": -73.98, "dropoff_latitude": 40.75}

@@ -16,14 +16,14 @@ from benchmarks.manhattan import NETWORK, Manhattan
 from benchmarks.rig import Rig, cpu_seconds, megabytes
 from structride.dispatch.settings import Settings
 from structride.errors import StructRideError
-from structride.roads.prepared import open_city
+from structride.inputs.fleets import Fleet, make_fleet
+from structride.inputs.trip_options import TripOptions
+from structride.inputs.trips import read_trips
+from structride.roads.cache.prepared import open_city
 from structride.simulation.figures import spread
-from structride.simulation.fleets import Fleet, make_fleet
-from structride.simulation.loadtest import LoadTest
+from structride.simulation.loadtest.observations import Observations
+from structride.simulation.loadtest.runner import LoadTest
 from structride.simulation.scenario import Scenario
-from structride.simulation.tally import Tally
-from structride.simulation.trip_options import TripOptions
-from structride.simulation.trips import read_trips
 from structride.store.connection import connect
 from structride.store.layout import Keys
 
@@ -34,7 +34,7 @@ BATCH_SECONDS = Settings().batch_seconds
 TARGETS_MS = {"POST": 50, "Request to schedule": 1000 * (BATCH_SECONDS + 0.5)}
 
 
-def generate(args: argparse.Namespace, url: str, key: str, share: int, shares: int) -> Tally:
+def generate(args: argparse.Namespace, url: str, key: str, share: int, shares: int) -> Observations:
     """Drive one share of the fleet. The first share also sends every request."""
     city, seconds = open_city(NETWORK), 60 * args.minutes
     listed = NETWORK / "fleet.csv" if args.vehicles <= LISTED_VEHICLES else None
@@ -51,8 +51,8 @@ def generate(args: argparse.Namespace, url: str, key: str, share: int, shares: i
     try:
         test.run()
     except StructRideError as error:
-        test.tally.errors[f"Gave up: {error}"] += 1
-    return test.tally
+        test.observations.errors[f"Gave up: {error}"] += 1
+    return test.observations
 
 
 def main() -> None:
@@ -81,7 +81,7 @@ def main() -> None:
     sys.exit(not held)
 
 
-def _measure(rig: Rig, pids: dict[str, int], seconds: float, runs: list[Future[Tally]]) -> None:
+def _measure(rig: Rig, pids: dict[str, int], seconds: float, runs: list[Future[Observations]]) -> None:
     """Print what each process used while requests were being sent."""
 
     def counters() -> Any:
@@ -120,14 +120,16 @@ def _weigh(rig: Rig) -> None:
     print("Redis, bytes:", ", ".join(f"{sizes[kind] / max(n, 1):,.0f} a {kind}" for kind, n in counts.items()))
 
 
-def _judge(tallies: list[Tally]) -> bool:
-    sender, errors, scheduled = tallies[0], Counter[str](), dict[str, float]()
-    for tally in tallies:
-        errors += tally.errors
-        scheduled |= {request: min(when, scheduled.get(request, when)) for request, when in tally.scheduled.items()}
+def _judge(observed: list[Observations]) -> bool:
+    sender, errors, scheduled = observed[0], Counter[str](), dict[str, float]()
+    for observations in observed:
+        errors += observations.errors
+        scheduled |= {
+            request: min(when, scheduled.get(request, when)) for request, when in observations.scheduled.items()
+        }
     gaps = [1000 * (scheduled[request] - due) for request, due in sender.due.items() if request in scheduled]
     print(f"Requests: {len(sender.due):,} of {sender.requests:,} accepted, {len(gaps):,} given a vehicle")
-    print(f"Pings: {sum(tally.pings for tally in tallies):,}. Errors: {dict(errors) or 0}")
+    print(f"Pings: {sum(each.pings for each in observed):,}. Errors: {dict(errors) or 0}")
     print("Sent behind time, ms:", spread(sender.send_lag_ms, 50, 99, 100))
     held = not errors
     for (name, target), values in zip(TARGETS_MS.items(), (sender.post_ms, gaps), strict=True):

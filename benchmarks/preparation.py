@@ -19,10 +19,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.manhattan import SHARED, Manhattan, read_summary
-from structride.processes import own_command
+from structride.roads.cache.prepared import prepare_city
 from structride.roads.city import City
-from structride.roads.prepared import prepare_city
 from structride.roads.traffic import CLOSED
+from structride.runtime.processes import own_command
 
 DATA = SHARED / "data"
 NETWORKS = {"chengdu": "chengdu", "nyc": "nyc", "Rhine-Neckar": "formats/networks/osm/rnv.osm.pbf"}

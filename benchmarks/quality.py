@@ -12,7 +12,7 @@ import polars as pl
 from benchmarks.manhattan import NETWORK, SHARED, Manhattan, Summary, read_summary
 from benchmarks.yardstick import build_yardstick, run_yardstick
 from structride.dispatch.settings import PARTS
-from structride.processes import own_command
+from structride.runtime.processes import own_command
 
 SIMPLE = "--without=planning,slack,endings,admission,exchanges"  # cheapest first, with simple repositioning
 LOOSE = "--deadline-factor=1", "--deadline-slack=600"

@@ -14,7 +14,7 @@ from typing import Any
 import redis
 from redis.crc import key_slot
 
-from structride.processes import Child, own_command
+from structride.runtime.processes import Child, own_command
 from structride.store.embedded import server_binary
 from structride.store.layout import Keys
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from benchmarks.manhattan import NETWORK
 from structride.dispatch.dispatcher import Dispatcher
-from structride.dispatch.pool import REQUEST
-from structride.dispatch.schedules import NO_LIMIT
 from structride.dispatch.settings import Settings
+from structride.dispatch.state.pool import REQUEST
+from structride.dispatch.state.schedules import NO_LIMIT
 from structride.dispatch.warmup import warm_up
-from structride.roads.prepared import open_city
+from structride.roads.cache.prepared import open_city
 from structride.units import ticks
 
 CORNER = 40.7505, -73.9934  # Madison Square Garden

@@ -13,7 +13,7 @@ from statistics import median
 import httpx
 
 from benchmarks.manhattan import NETWORK
-from structride.processes import Child, own_command
+from structride.runtime.processes import Child, own_command
 
 PATIENCE_SECONDS = 600
 

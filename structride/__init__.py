@@ -31,14 +31,14 @@ if TYPE_CHECKING:
     from structride.dispatch.plugin.views import Insertion, Request, Stop, Vehicle
     from structride.library import Run, replay
     from structride.roads.view import Network, load_network
-    from structride.simulation.sample import write_sample
+    from structride.simulation.samples.sample import write_sample
 else:
     _HOMES = {
         "dispatch.plugin.batch": ("Algorithm", "Batch", "Refused"),
         "dispatch.plugin.views": ("Insertion", "Request", "Stop", "Vehicle"),
         "library": ("Run", "replay"),
         "roads.view": ("Network", "load_network"),
-        "simulation.sample": ("write_sample",),
+        "simulation.samples.sample": ("write_sample",),
     }
 
     def __getattr__(name):

@@ -19,8 +19,8 @@ from structride.dispatch.plugin.loading import lending
 from structride.errors import InputError
 from structride.roads.traffic import read_hourly_times
 from structride.roads.view import Network
-from structride.simulation import replay as engine
-from structride.simulation import results
+from structride.simulation.replay import results
+from structride.simulation.replay import runner as engine
 from structride.studies.case import FLAGS, Case
 
 OPTIONS = FLAGS.keys() - {"network", "crs", "from"}

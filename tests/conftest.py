@@ -7,10 +7,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from structride.dispatch.warmup import two_node_city
+from structride.roads.cache.prepared import open_city
 from structride.roads.city import City
-from structride.roads.prepared import open_city
-from structride.simulation.generated import write_city
-from structride.simulation.replay import warm_up_replay
+from structride.simulation.replay.runner import warm_up_replay
+from structride.simulation.samples.generated import write_city
 from structride.store.embedded import embedded_server
 from tests.support import service
 from tests.support.service import ROOT, Deployment

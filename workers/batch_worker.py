@@ -6,13 +6,13 @@ import threading
 import time
 
 from structride.dispatch.settings import Settings
-from structride.simulation.trips import read_history
+from structride.inputs.trips import read_history
 from structride.store.connection import Unavailable, connect, open_region
-from structride.store.ledger import Ledger, Superseded
+from structride.store.worker_store import Superseded, WorkerStore
 from structride.units import TICKS_PER_SECOND, ticks
-from workers.live_state import LiveState
-from workers.retention import Retention
-from workers.traffic import Traffic
+from structride.workers.live_state import LiveState
+from structride.workers.retention import Retention
+from structride.workers.traffic import Traffic
 
 # Real seconds.
 RETRY_SECONDS = 0.1
@@ -35,9 +35,9 @@ class BatchWorker:
         self._sweep_at = 0.0
         period = settings.batch_seconds / clock_speed
         self._lease = lease = min(max(1.5 * period, SHORTEST_LEASE), LONGEST_LEASE)
-        self._ledger = Ledger(self._client, self._keys, lease_seconds=lease, ready_seconds=2 * period + lease)
+        self._store = WorkerStore(self._client, self._keys, lease_seconds=lease, ready_seconds=2 * period + lease)
         self._said = ""
-        self._precedent = read_history(traffic.city, settings, traffic.time_of_day)
+        self._demand_history = read_history(traffic.city, settings, traffic.time_of_day)
 
     def run(self, stop: threading.Event) -> None:
         """Work until told to stop. After any failure or refusal, start over from what is stored."""
@@ -51,32 +51,32 @@ class BatchWorker:
                     self._say(logging.WARNING, f"Waiting for Redis: {error}")
                 stop.wait(RETRY_SECONDS)
             with contextlib.suppress(Unavailable):
-                self._ledger.give_up_lease()
+                self._store.give_up_lease()
 
     def _serve_one_epoch(self, stop: threading.Event) -> None:
-        ledger, step = self._ledger, ticks(self._settings.batch_seconds)
+        worker_store, step = self._store, ticks(self._settings.batch_seconds)
         open_region(self._client, self._keys, network=self._traffic.city.network.fingerprint, clock_speed=self._speed)
         began = time.perf_counter()
-        checkpoint = ledger.take_lease()
+        checkpoint = worker_store.take_lease()
         if checkpoint is None:
             self._say(logging.INFO, "Another worker holds the lease. Standing by.")
             return
         state = LiveState(self._traffic.city, self._settings, checkpoint)
-        if self._precedent:
-            state.dispatcher.algorithm.expect(self._precedent)
+        if self._demand_history:
+            state.dispatcher.algorithm.expect(self._demand_history)
         self._say(
             logging.INFO,
-            f"Dispatching with {self._settings.algorithm} in epoch {ledger.epoch}, from "
+            f"Dispatching with {self._settings.algorithm} in epoch {worker_store.epoch}, from "
             f"{len(checkpoint.plans):,} stored vehicles and {len(checkpoint.bookings):,} open requests.",
         )
-        self._outlast(began, at_least=ledger.lease_seconds)
+        self._outlast(began, at_least=worker_store.lease_seconds)
         due, stopwatch = 0, state.stopwatch
         while not stop.is_set():
             began = time.perf_counter()
             stopwatch.lap("idle")
-            now = ledger.renew_lease()
-            pings = ledger.read_pings()  # first, so that each one's vehicle is among the commands read
-            state.apply(ledger.read_commands(), pings)
+            now = worker_store.renew_lease()
+            pings = worker_store.read_pings()  # first, so that each one's vehicle is among the commands read
+            state.apply(worker_store.read_commands(), pings)
             stopwatch.lap("input")
             if now >= due:
                 if (city := self._traffic.city) is not state.dispatcher.city:
@@ -87,7 +87,7 @@ class BatchWorker:
                 batch.phases = {phase: seconds for phase, seconds in stopwatch.seconds.items() if phase != "idle"}
                 stopwatch.restart()
                 self._outlast(began)
-                ledger.commit(batch)
+                worker_store.commit(batch)
                 stopwatch.lap("commit")
                 due = (int(now) // step + 1) * step
             if began > self._sweep_at:
@@ -100,18 +100,18 @@ class BatchWorker:
 
     def _outlast(self, began: float, at_least: float = 0) -> None:
         """Keep the lease longer than the work takes, or two workers would take it from each other for ever."""
-        self._ledger.lease_seconds = max(self._lease, at_least, min(2 * (time.perf_counter() - began), LONGEST_STRETCH))
+        self._store.lease_seconds = max(self._lease, at_least, min(2 * (time.perf_counter() - began), LONGEST_STRETCH))
 
     def _sweep(self, now: float) -> None:
         """A little at a time, since Redis answers nobody else meanwhile."""
-        while self._ledger.sweep(*self._retention):
+        while self._store.sweep(*self._retention):
             if time.perf_counter() > now + RENEW_SECONDS:
                 return
         self._sweep_at = now + SWEEP_EVERY_SECONDS
 
     def _answer_quotes(self, state: LiveState, now: int) -> None:
-        if offers := self._ledger.take_quotes():
-            self._ledger.answer_quotes({offer.booking["id"]: state.quote(offer, now) for offer in offers})
+        if offers := self._store.take_quotes():
+            self._store.answer_quotes({offer.booking["id"]: state.quote(offer, now) for offer in offers})
 
     def _say(self, level: int, message: str) -> None:
         """Log a change of state once, however often it is met."""

@@ -1,17 +1,17 @@
-"""A container's health check: `python -m workers.health` succeeds while a worker is committing batches."""
+"""A container's health check: `python -m structride.workers.health` succeeds while a worker is committing batches."""
 
 import asyncio
 import os
 import sys
 
+from structride.store.async_connection import AsyncConnection
 from structride.store.layout import DEFAULT_REGION, Keys
-from structride.store.line import Line
 from structride.store.overview import read_overview
 
 
 async def is_ready(url: str, region: str) -> bool:
-    async with Line(url, Keys(region)) as line:
-        return (await read_overview(line)).ready
+    async with AsyncConnection(url, Keys(region)) as connection:
+        return (await read_overview(connection)).ready
 
 
 if __name__ == "__main__":

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from structride.dispatch.dispatcher import Dispatcher
-from structride.dispatch.pool import Obstacle
-from structride.dispatch.positioning import PING
-from structride.dispatch.quotes import NO_OBSTACLE
-from structride.dispatch.schedules import ACTIONS, DROPOFF, NOWHERE, PICKUP
+from structride.dispatch.search.quotes import NO_OBSTACLE
 from structride.dispatch.settings import Settings
+from structride.dispatch.state.pool import Obstacle
+from structride.dispatch.state.schedules import ACTIONS, DROPOFF, NOWHERE, PICKUP
+from structride.dispatch.tracking.map_matching import PING
 from structride.roads.city import City
-from structride.stopwatch import Stopwatch
-from structride.store.ledger import Batch, Checkpoint, Entry
+from structride.runtime.stopwatch import Stopwatch
 from structride.store.records import Offer, Position, StoredSchedule, encode
-from workers.notes import Notebook
-from workers.rosters import Requests, Vehicles, request_row
+from structride.store.worker_store import Batch, Checkpoint, Entry
+from structride.workers.console_notes import ConsoleNotes
+from structride.workers.numbering import Requests, Vehicles, request_row
 
 Pings = dict[int, tuple[int, int, float, float, float]]  # vehicle -> its latest, as a PING
 
@@ -34,7 +34,7 @@ class LiveState:
         self._requests, self._vehicles = Requests(city.network), Vehicles(self.dispatcher)
         self._replanned: set[int] = set()  # vehicles to checkpoint whole
         self._moved: set[int] = set()  # vehicles whose position to checkpoint
-        self._notebook = Notebook(self.dispatcher, self._requests, self._vehicles)
+        self._notes = ConsoleNotes(self.dispatcher, self._requests, self._vehicles)
         self._batch = Batch()
         self._restore(checkpoint)
 
@@ -48,15 +48,15 @@ class LiveState:
             self._attempt(lambda fields: self._keep_latest(latest, fields), entry)
         if latest:
             self.dispatcher.report_positions(np.array(list(latest.values()), PING))
-            seen = self.dispatcher.fleet.vehicles["seen"]
+            seen = self.dispatcher.state.fleet.vehicles["seen"]
             self._vehicles.place.update({v: (lat, lon) for v, time, lat, lon, _ in latest.values() if time == seen[v]})
             self._moved.update(latest)
 
     def dispatch(self, now: int) -> Batch:
         """Run a batch, and return all that has changed since the last one."""
         changes, batch, requests = self.dispatcher.dispatch(now), self._batch, self._requests
-        batch.time, batch.pool = now, int(self.dispatcher.pool.size[0])
-        batch.notes = self._notebook.notes_on(changes)
+        batch.time, batch.pool = now, int(self.dispatcher.state.pool.size[0])
+        batch.notes = self._notes.notes_on(changes)
         for number, delay in changes.released:
             requests.delay(number, delay)
             batch.released.append(requests.name(number))
@@ -99,7 +99,7 @@ class LiveState:
     def _apply_command(self, fields: dict[str, str]) -> None:
         kind, time, requests = fields["kind"], int(np.int64(fields["time"])), self._requests
         if kind == "request":
-            self.dispatcher.diary.add(requests.open(json.loads(fields["booking"])))
+            self.dispatcher.later_requests.add(requests.open(json.loads(fields["booking"])))
         elif kind == "cancel":
             if (number := requests.number.get(fields["request"])) is not None:  # it may have ended meanwhile
                 self.dispatcher.cancel(number)
@@ -119,7 +119,7 @@ class LiveState:
             if action == DROPOFF:
                 requests.close(int(row["number"][0]))
             else:
-                self._notebook.waits.append(max(time - booking["earliest"], 0))
+                self._notes.waits.append(max(time - booking["earliest"], 0))
         else:
             raise ValueError(f"unknown kind of command: {kind}")
 
@@ -147,14 +147,14 @@ class LiveState:
                 for request, action, node, arrival, deadline, spare in stops
             ]
         }
-        if (goal := int(self.dispatcher.fleet.vehicles["goal"][vehicle])) != NOWHERE:
+        if (goal := int(self.dispatcher.state.fleet.vehicles["goal"][vehicle])) != NOWHERE:
             schedule["reposition_to"] = self._network.place(goal)
         return schedule
 
     def _checkpoint_vehicles(self, replanned: set[int]) -> None:
         checkpoint, ids, vehicles = self._batch.checkpoint, self._network.ids, self._vehicles
         numbers = sorted((replanned | self._moved) & vehicles.details.keys())
-        rows = self.dispatcher.fleet.vehicles[numbers]
+        rows = self.dispatcher.state.fleet.vehicles[numbers]
         positions = rows[["node", "ready", "seen", "silent"]].tolist()
         clocks = rows[["goal", "busy_since", "at_stop_since"]].tolist()
         for number, (node, *when), (goal, busy_since, at_stop_since) in zip(numbers, positions, clocks, strict=True):
@@ -197,5 +197,5 @@ class LiveState:
             for request, *_ in plan["stops"]:
                 unassigned.pop(request, None)
         for row in unassigned.values():
-            self.dispatcher.diary.add(row)
+            self.dispatcher.later_requests.add(row)
         self._requests.unsaved = {}  # all of that is stored already

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from structride.arrays import Ints
+from structride.kernels.arrays import Ints
 from structride.roads.city import City
 from structride.roads.traffic import with_updates
 from structride.store.connection import Unavailable, connect

@@ -16,9 +16,9 @@ from urllib.parse import urlsplit
 import aiohttp
 
 from structride.errors import InputError
+from structride.store.async_connection import AsyncConnection
 from structride.store.connection import Unavailable
 from structride.store.layout import Keys, region_of
-from structride.store.line import Line
 from structride.store.outbox import Outbox
 from structride.store.records import encode
 from structride.units import TICKS_PER_SECOND
@@ -43,15 +43,15 @@ class Webhooks:
     async def subscribe(self, url: str, regions: Sequence[str]) -> None:
         """Keep the changes from now on for every address, even before a sender runs."""
         for region, address in product(regions, self._addresses):
-            async with Line(url, Keys(region)) as line:
+            async with AsyncConnection(url, Keys(region)) as connection:
                 with contextlib.suppress(Unavailable):  # the sender tries too
-                    await Outbox(line, address).subscribe()
+                    await Outbox(connection, address).subscribe()
 
     async def run(self, url: str, regions: Sequence[str]) -> None:
         async with contextlib.AsyncExitStack() as stack, asyncio.TaskGroup() as group:
             for region, address in product(regions, self._addresses):
-                line = await stack.enter_async_context(Line(url, Keys(region)))
-                group.create_task(self._serve(address, Outbox(line, address)))
+                connection = await stack.enter_async_context(AsyncConnection(url, Keys(region)))
+                group.create_task(self._serve(address, Outbox(connection, address)))
 
     async def _serve(self, address: str, outbox: Outbox) -> None:
         """Deliver events side by side, so that one that keeps failing holds no other up."""
@@ -81,8 +81,8 @@ class Webhooks:
         while fields and (failure := await self._post(session, address, *_event(name, fields))):
             giving_up = time.monotonic() > give_up
             if giving_up or pause == FIRST_RETRY:
-                outlook = "Giving up" if giving_up else "Will retry"
-                log.warning("Webhook %s to %s failed (%s). %s.", name, urlsplit(address).hostname, failure, outlook)
+                next_step = "Giving up" if giving_up else "Will retry"
+                log.warning("Webhook %s to %s failed (%s). %s.", name, urlsplit(address).hostname, failure, next_step)
             if giving_up:
                 break
             await asyncio.sleep(pause * random.uniform(1, 1.25))

@@ -7,14 +7,14 @@ from typing import Annotated
 
 import typer
 
-from app.cli.demo import demo
-from app.cli.prepare import prepare
-from app.cli.runs import loadtest, replay
-from app.cli.sample import sample
-from app.cli.service import serve, webhooks, worker
-from app.cli.studies import compare, size, sweep
-from app.cli.train import train
 from structride import __version__
+from structride.app.cli.demo import demo
+from structride.app.cli.prepare import prepare
+from structride.app.cli.runs import loadtest, replay
+from structride.app.cli.sample import sample
+from structride.app.cli.service import serve, webhooks, worker
+from structride.app.cli.studies import compare, size, sweep
+from structride.app.cli.train import train
 from structride.errors import StructRideError
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -1,3 +1,3 @@
-from app.cli import main
+from structride.app.cli import main
 
 main()

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from app.cli.options import variable
-from app.cli.service import FASTEST_CLOCK
+from structride.app.cli.options import variable
+from structride.app.cli.service import FASTEST_CLOCK
 from structride.dispatch.settings import require_between
 from structride.errors import StructRideError
 
@@ -31,15 +31,15 @@ def demo(
     require_between("minutes", minutes, 1, 1440)
     require_between("speed", speed, 0.01, FASTEST_CLOCK)
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
-        from app.cli import display
-        from app.server import bind
+        from structride.app.cli import display
+        from structride.app.server import bind
         from structride.dispatch.warmup import warm_up
-        from structride.processes import Child, own_command
-        from structride.roads.prepared import open_city
-        from structride.simulation.fleets import make_fleet
-        from structride.simulation.generated import generate_trips
-        from structride.simulation.loadtest import LoadTest
-        from structride.simulation.riverside import write_riverside
+        from structride.inputs.fleets import make_fleet
+        from structride.roads.cache.prepared import open_city
+        from structride.runtime.processes import Child, own_command
+        from structride.simulation.loadtest.runner import LoadTest
+        from structride.simulation.samples.generated import generate_trips
+        from structride.simulation.samples.riverside import write_riverside
         from structride.simulation.scenario import Scenario
 
         with bind("127.0.0.1", port) as listener:
@@ -65,7 +65,7 @@ def demo(
         test = LoadTest(scenario, url, speed=speed, connect_within=60, api_key=api_key)
         print(f"Open {url} for the console, or {url}/docs to try the API. Ctrl-C stops everything.", flush=True)
         try:
-            with display.live_figures(test.tally, url):
+            with display.live_figures(test.observations, url):
                 summary = test.run()
         except StructRideError as error:
             said = "\n".join((folder / "serve.log").read_text().splitlines()[-40:])

@@ -13,7 +13,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Column, Table
 
 from structride.simulation.figures import ON_TIME_WITHIN_SECONDS
-from structride.simulation.tally import Tally
+from structride.simulation.loadtest.observations import Observations
 
 LINE_EVERY_SECONDS = 5  # where the output is not a terminal
 REDRAW_SECONDS = 0.25
@@ -53,16 +53,20 @@ def study_progress() -> Iterator[Callable[[float, int], None]]:
 
 
 @contextmanager
-def live_figures(tally: Tally, url: str) -> Iterator[None]:
+def live_figures(observations: Observations, url: str) -> Iterator[None]:
     console, done = Console(stderr=True, markup=False, highlight=False), threading.Event()
     if console.is_terminal:
-        with Live(get_renderable=lambda: _table(url, tally.so_far().items()), console=console, refresh_per_second=2):
+        with Live(
+            get_renderable=lambda: _table(url, observations.so_far().items()), console=console, refresh_per_second=2
+        ):
             yield
         return
 
     def print_lines() -> None:
         while not done.wait(LINE_EVERY_SECONDS):
-            console.print(" | ".join(f"{name}: {value}" for name, value in tally.so_far().items()), soft_wrap=True)
+            console.print(
+                " | ".join(f"{name}: {value}" for name, value in observations.so_far().items()), soft_wrap=True
+            )
 
     threading.Thread(target=print_lines, daemon=True).start()
     try:

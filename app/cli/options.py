@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from structride.dispatch.settings import ALGORITHMS, PARTS, Settings
+from structride.inputs.trip_options import TripOptions
 from structride.simulation.disturbances import Disturbances
-from structride.simulation.trip_options import TripOptions
 
 Command = Callable[..., None]
 

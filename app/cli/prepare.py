@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
-from app.cli.options import NETWORK_HELP, variable
-from app.cli.service import Crs
+from structride.app.cli.options import NETWORK_HELP, variable
+from structride.app.cli.service import Crs
 from structride.errors import InputError
 
 
 def prepare(*, network: Annotated[Path, variable("network", NETWORK_HELP)], crs: Crs = None) -> None:
     """Prepare a network and compile the kernels ahead of time, so that other commands start at once."""
-    from structride.roads.prepared import prepare_city
-    from structride.simulation.replay import warm_up_replay
+    from structride.roads.cache.prepared import prepare_city
+    from structride.simulation.replay.runner import warm_up_replay
 
     city, file, was_stored, trouble = prepare_city(network, crs=crs)
     roads = city.network

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.options import (
+from structride.app.cli.options import (
     CRS_HELP,
     HOURLY_HELP,
     NETWORK_HELP,
@@ -18,8 +18,8 @@ from app.cli.options import (
 )
 from structride.dispatch.settings import Settings
 from structride.errors import InputError
+from structride.inputs.trip_options import TripOptions
 from structride.simulation.disturbances import Disturbances
-from structride.simulation.trip_options import TripOptions
 
 LONGEST_PAUSE_SECONDS = 600  # of service time, between a load test's requests
 
@@ -55,12 +55,12 @@ def replay(
 ) -> None:
     """Dispatch a trip file offline, as fast as possible."""
     flags = dict(locals())
-    from app.cli import display
+    from structride.app.cli import display
     from structride.reports.rides import replayed_rides
     from structride.reports.run import write_report
     from structride.roads.traffic import read_hourly_times
-    from structride.simulation.replay import replay, warm_up_replay
-    from structride.simulation.results import write_run
+    from structride.simulation.replay.results import write_run
+    from structride.simulation.replay.runner import replay, warm_up_replay
     from structride.studies.case import Case
 
     case = Case.among(flags)
@@ -102,10 +102,10 @@ def loadtest(
     Exits with 1 if a request was lost, duplicated or refused.
     """
     flags = dict(locals())
-    from app.cli import display
-    from structride.reports.rides import tallied_rides
+    from structride.app.cli import display
+    from structride.reports.rides import observed_rides
     from structride.reports.run import write_report
-    from structride.simulation.loadtest import LoadTest
+    from structride.simulation.loadtest.runner import LoadTest
     from structride.studies.case import Case
 
     case = Case.among(flags)
@@ -113,13 +113,15 @@ def loadtest(
     if out:
         make_folder(out)
     test = LoadTest(scenario, url, speed=speed, settings=settings, disturbances=disturbances, api_key=api_key)
-    with display.live_figures(test.tally, url):
+    with display.live_figures(test.observations, url):
         summary = test.run()
     if out:
         (out / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         # A report is passed around, so it holds no key or password.
         command = case.command("loadtest", url=re.sub(r"//[^/,]*@", "//", url), speed=summary["speed"], out=out)
-        write_report(out / "report.html", scenario, tallied_rides(scenario, test.tally), summary, command, case.flags())
+        write_report(
+            out / "report.html", scenario, observed_rides(scenario, test.observations), summary, command, case.flags()
+        )
     display.show_loadtest(summary)
     if summary["lost"] or summary["duplicated"] or summary["refused"]:
         raise typer.Exit(1)

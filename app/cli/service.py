@@ -8,13 +8,20 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from app.cli.options import CRS_HELP, HOURLY_HELP, NETWORK_HELP, variable, with_dispatch_flags, with_service_flags
-from app.console.tiles import Tiles
-from app.limits import Limits
-from app.logs import LogFormat, start_logging
+from structride.app.cli.options import (
+    CRS_HELP,
+    HOURLY_HELP,
+    NETWORK_HELP,
+    variable,
+    with_dispatch_flags,
+    with_service_flags,
+)
+from structride.app.console.tiles import Tiles
+from structride.app.monitoring.logs import LogFormat, start_logging
+from structride.app.security.limits import Limits
 from structride.dispatch.settings import Settings, require_between
 from structride.errors import InputError
-from workers.retention import Retention
+from structride.workers.retention import Retention
 
 FASTEST_CLOCK = 1000
 
@@ -73,9 +80,9 @@ def serve(
     require_between("clock_speed", clock_speed, 0.01, FASTEST_CLOCK)
     start_logging(log_format, redis=redis, secrets=[webhook_secret, *re.split(r"[,\s]", api_key or "")])
     with contextlib.suppress(KeyboardInterrupt):
-        from app import server
-        from app.access import Access
-        from app.region_flags import Local, read_regions
+        from structride.app import server
+        from structride.app.region_flags import Local, read_regions
+        from structride.app.security.credentials import Access
 
         local = Local(
             crs=crs,
@@ -124,13 +131,13 @@ def worker(
     stop = threading.Event()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # until it holds a lease it has nothing to put away
 
-    from app.region_flags import Local, read_regions
+    from structride.app.region_flags import Local, read_regions
     from structride.dispatch.warmup import warm_up
-    from structride.garbage import settle
+    from structride.runtime.garbage import settle
     from structride.store.connection import check_store
     from structride.store.layout import Keys
-    from workers.batch_worker import BatchWorker
-    from workers.traffic import Traffic
+    from structride.workers.batch_worker import BatchWorker
+    from structride.workers.traffic import Traffic
 
     local = Local(crs=crs, timezone=timezone, hourly_times=hourly_times)
     own, *others = read_regions(network, region or [], region_settings, settings, local)
@@ -160,7 +167,7 @@ def webhooks(
     import asyncio
 
     from structride.store.layout import DEFAULT_REGION, REGION_PATTERN
-    from workers.webhooks import Webhooks
+    from structride.workers.webhooks import Webhooks
 
     start_logging(log_format, redis=redis, secrets=[webhook_secret])
     names = list(dict.fromkeys(text.partition("=")[0] for text in region or [DEFAULT_REGION]))

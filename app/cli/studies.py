@@ -7,17 +7,28 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.options import NETWORK_HELP, with_dispatch_flags, with_disturbance_flags, with_trip_flags
-from app.cli.runs import CapacitySpread, Crs, Fleet, From, HourlyTimes, Network, Trips, Until, Vehicles, make_folder
+from structride.app.cli.options import NETWORK_HELP, with_dispatch_flags, with_disturbance_flags, with_trip_flags
+from structride.app.cli.runs import (
+    CapacitySpread,
+    Crs,
+    Fleet,
+    From,
+    HourlyTimes,
+    Network,
+    Trips,
+    Until,
+    Vehicles,
+    make_folder,
+)
 from structride.dispatch.settings import ALGORITHMS, Settings, require_between
 from structride.errors import InputError, StructRideError
+from structride.inputs.trip_options import TripOptions
 from structride.simulation.disturbances import Disturbances
-from structride.simulation.trip_options import TripOptions
 
 if TYPE_CHECKING:
-    from structride.studies.bench import Bench
     from structride.studies.findings import Findings
     from structride.studies.plan import Plan
+    from structride.studies.runner import StudyRunner
 
 Out = Annotated[Path, typer.Option(help="The folder for the results. The runs that it holds already are not repeated.")]
 Seeds = Annotated[int, typer.Option(help="Repeat each run with this many seeds, counting up from --seed.")]
@@ -111,9 +122,9 @@ def size(
 
     require_between("service_rate", service_rate, 0.001, 1)
     plan = Plan(Case.among(flags), [settings.algorithm], [settings.reposition], seeds)
-    with _bench(out, jobs) as bench:
-        sizing = size_fleet(plan, bench, service_rate, step=step, most=max_vehicles)
-    _conclude(sizing.verdict, sizing.plan, sizing.findings, bench, out)
+    with _study_runner(out, jobs) as runner:
+        sizing = size_fleet(plan, runner, service_rate, step=step, most=max_vehicles)
+    _conclude(sizing.verdict, sizing.plan, sizing.findings, runner, out)
     print(f"{sizing.verdict}.")
     if sizing.vehicles is None:
         print("Try a larger --max-vehicles or --fleet, or a looser promise: --deadline-slack, --max-wait.")
@@ -121,36 +132,36 @@ def size(
 
 
 def _study(title: str, plan: "Plan", out: Path, jobs: int | None) -> None:
-    with _bench(out, jobs) as bench:
-        findings = plan.run(bench)
-    _conclude(title, plan, findings, bench, out)
+    with _study_runner(out, jobs) as runner:
+        findings = plan.run(runner)
+    _conclude(title, plan, findings, runner, out)
 
 
 @contextmanager
-def _bench(out: Path, jobs: int | None) -> Iterator["Bench"]:
-    from app.cli import display
-    from structride.studies.bench import Bench
+def _study_runner(out: Path, jobs: int | None) -> Iterator["StudyRunner"]:
+    from structride.app.cli import display
+    from structride.studies.runner import StudyRunner
 
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be 1 or more, not {jobs}.")
     make_folder(out)
     try:
         with display.study_progress() as progress:
-            yield Bench(out, jobs=jobs, progress=progress)
+            yield StudyRunner(out, jobs=jobs, progress=progress)
     except KeyboardInterrupt:
         typer.echo("Interrupted. The finished runs are kept, and the same command goes on from them.", err=True)
         raise typer.Exit(130) from None
 
 
-def _conclude(title: str, plan: "Plan", findings: "Findings", bench: "Bench", out: Path) -> None:
-    from app.cli import display
+def _conclude(title: str, plan: "Plan", findings: "Findings", runner: "StudyRunner", out: Path) -> None:
+    from structride.app.cli import display
     from structride.studies.report import write_study
 
     if findings.runs:
-        write_study(out, title, plan, findings, bench.failures)
+        write_study(out, title, plan, findings, runner.failures)
         for varied in findings.varied():
             display.show_table(*findings.table(varied, ("service_rate", "unified_cost", "cpu_seconds")))
-        reused = f"Runs found in {out} and not repeated: {bench.reused:,}. " * bool(bench.reused)
+        reused = f"Runs found in {out} and not repeated: {runner.reused:,}. " * bool(runner.reused)
         print(f"{reused}The report is {out / 'report.html'}")
-    if bench.failures:
-        raise StructRideError(bench.why_failed())
+    if runner.failures:
+        raise StructRideError(runner.why_failed())

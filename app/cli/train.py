@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from app.cli.options import with_dispatch_flags, with_trip_flags
-from app.cli.runs import Crs, Fleet, From, Network, Trips, Until, Vehicles, make_folder
+from structride.app.cli.options import with_dispatch_flags, with_trip_flags
+from structride.app.cli.runs import Crs, Fleet, From, Network, Trips, Until, Vehicles, make_folder
 from structride.dispatch.settings import Settings, require_between
 from structride.errors import InputError
-from structride.simulation.trip_options import TripOptions
+from structride.inputs.trip_options import TripOptions
 
 
 @with_dispatch_flags(variables=False)
@@ -30,9 +30,9 @@ def train(
 ) -> None:
     """Train the Q-network of the darm-dprs baseline on a trip file."""
     flags = dict(locals())
-    from app.cli import display
-    from structride.dispatch.baselines.q_network import write_network
-    from structride.simulation.training import train
+    from structride.app.cli import display
+    from structride.dispatch.baselines.darm_dprs.q_network import write_network
+    from structride.simulation.replay.training import train
     from structride.studies.case import Case
 
     require_between("passes", passes, 0, 1000)

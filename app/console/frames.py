@@ -7,13 +7,13 @@ import time
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from app.console.roads import pack_roads
-from app.console.trends import trends
-from app.service import Service
-from structride.store.desk import RequestRecord
+from structride.app.console.roads import pack_roads
+from structride.app.console.trends import trends
+from structride.app.service import Service
+from structride.store.api_store import RequestRecord
+from structride.store.console_reads import PAGE, ConsoleReads, VehicleView
 from structride.store.overview import read_overview
 from structride.store.records import encode
-from structride.store.sights import PAGE, Sighting, Sights
 from structride.units import ticks
 
 FRAME_SECONDS = 1  # real time
@@ -32,7 +32,7 @@ class Frames:
     """Nothing is read while nobody asks."""
 
     def __init__(self, service: Service) -> None:
-        self._service, self._sights = service, Sights(service.line)
+        self._service, self._reads = service, ConsoleReads(service.connection)
         self._parties: dict[str, Party] = {}  # a booking does not change, so each is read once
         self._frame: asyncio.Task[bytes] | None = None
         self._stale_at = 0.0
@@ -48,11 +48,11 @@ class Frames:
         return await asyncio.shield(self._frame)
 
     async def _make(self) -> bytes:
-        service, sights = self._service, self._sights
-        overview, (now, speed) = await read_overview(service.line), await service.desk.clock()
-        waiting = dict.fromkeys(await sights.pending(MOST_PENDING), False)  # -> whether it has a vehicle
+        service, reads = self._service, self._reads
+        overview, (now, speed) = await read_overview(service.connection), await service.store.clock()
+        waiting = dict.fromkeys(await reads.pending(MOST_PENDING), False)  # -> whether it has a vehicle
         rows, loads = [], []
-        async for vehicle in sights.vehicles():
+        async for vehicle in reads.vehicles():
             stops = vehicle.schedule["stops"]
             coming = {stop["request"]: True for stop in stops if stop["action"] == "pickup"}
             waiting |= coming
@@ -66,7 +66,7 @@ class Frames:
             "aboard": [sum(parties[name].riders for name in load if name in parties) for load in loads],
             "vehicles": rows,
             "waiting": [(name, party.lat, party.lon, waiting[name]) for name, party in shown.items()],
-            "graph": [(numbers[a], numbers[b]) for a, b in await sights.graph() if a in numbers and b in numbers],
+            "graph": [(numbers[a], numbers[b]) for a, b in await reads.graph() if a in numbers and b in numbers],
         }
         rest = {
             "now": now,
@@ -76,7 +76,7 @@ class Frames:
             "ready": overview.ready,
             "registered": overview.vehicles,
             "backlog": overview.backlog,
-            "trends": trends(await sights.pulses()),
+            "trends": trends(await reads.pulses()),
             "latest": list(map(_listed, await service.lists.requests("all", before=None, count=LISTED))),
             "unserved": list(map(_listed, await service.lists.requests("status:expired", before=None, count=LISTED))),
         }
@@ -85,12 +85,12 @@ class Frames:
 
     async def _know(self, request_ids: set[str]) -> dict[str, Party]:
         known = {name: self._parties[name] for name in request_ids & self._parties.keys()}
-        async for booking in self._sights.bookings(request_ids - known.keys()):
+        async for booking in self._reads.bookings(request_ids - known.keys()):
             known[booking["id"]] = Party(booking["riders"], booking["earliest"], *booking["origin"])
         self._parties = known
         return known
 
-    def _row(self, vehicle: Sighting, now: float) -> tuple[object, ...]:
+    def _row(self, vehicle: VehicleView, now: float) -> tuple[object, ...]:
         """Its id, state, when and where it last reported, the corner ahead of it, and any repositioning goal."""
         name, details, position, schedule = vehicle
         network, goal = self._service.city.network, schedule.get("reposition_to", ())

@@ -11,14 +11,14 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 
-from app.console.frames import Frames
-from app.console.stories import story_of
-from app.problems import unknown
-from app.regions import Id, NamedOrFirst, OfRequest
 from structride import __version__
-from structride.store.sights import Sights
+from structride.app.console.frames import Frames
+from structride.app.console.request_history import history_of
+from structride.app.problems import unknown
+from structride.app.regions import Id, NamedOrFirst, OfRequest
+from structride.store.console_reads import ConsoleReads
 
-WEB, LEAFLET = files("app") / "web", files("xstatic.pkg.leaflet") / "data"
+WEB, LEAFLET = files("structride.app") / "web", files("xstatic.pkg.leaflet") / "data"
 TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 FILES = {
     file.name: (gzip.compress(file.read_bytes(), 5), TYPES[kind])
@@ -62,10 +62,10 @@ async def get_frame(service: NamedOrFirst, call: Request) -> Response:
 
 
 @router.get("/console/requests/{id}")
-async def get_story(id: Id, service: OfRequest) -> dict[str, Any]:
-    if (record := await service.desk.request(id)) is None:
+async def get_history(id: Id, service: OfRequest) -> dict[str, Any]:
+    if (record := await service.store.request(id)) is None:
         raise unknown("request", id)
-    return await story_of(record, Sights(service.line))
+    return await history_of(record, ConsoleReads(service.connection))
 
 
 def _page(name: str, call: Request) -> Response:

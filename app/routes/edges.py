@@ -2,10 +2,10 @@
 
 from fastapi import APIRouter
 
-from app.problems import bad_field, documented
-from app.regions import AllRegions, RegionName, Regions
-from app.schemas.edges import EdgeReceipt, EdgeUpdate, EdgeUpdates
-from app.service import Service
+from structride.app.problems import bad_field, documented
+from structride.app.regions import AllRegions, RegionName, Regions
+from structride.app.schemas.edges import EdgeReceipt, EdgeUpdate, EdgeUpdates
+from structride.app.service import Service
 from structride.roads.traffic import CLOSED
 from structride.units import TICKS_PER_SECOND, ticks
 
@@ -21,7 +21,7 @@ async def update_edges(body: EdgeUpdates, regions: AllRegions, region: RegionNam
         if not service.city.network.edges_between(edge.source, edge.target):
             raise bad_field(f"edges.{index}", "unknown_edge", f'No edge runs from "{edge.source}" to "{edge.target}".')
         times[edge.source, edge.target] = CLOSED if edge.closed else ticks(edge.seconds) if edge.seconds else None
-    await service.desk.update_edges(times)
+    await service.store.update_edges(times)
     return EdgeReceipt(accepted=len(times))
 
 
@@ -32,7 +32,7 @@ async def list_edge_updates(regions: AllRegions, region: RegionName = None) -> E
         EdgeUpdate(
             source=a, target=b, closed=time == CLOSED, seconds=None if time == CLOSED else time / TICKS_PER_SECOND
         )
-        for a, b, time in await _only(regions, region).desk.edge_updates()
+        for a, b, time in await _only(regions, region).store.edge_updates()
     ]
     return EdgeUpdates.model_construct(edges=edges)
 

@@ -10,10 +10,10 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 from pydantic import AwareDatetime
 
-from app.problems import documented
-from app.regions import AllRegions, RegionName
-from app.schemas.common import to_ticks, to_time
-from structride.store.desk import RequestRecord
+from structride.app.problems import documented
+from structride.app.regions import AllRegions, RegionName
+from structride.app.schemas.common import to_ticks, to_time
+from structride.store.api_store import RequestRecord
 
 COUNTS = ("riders", "wheelchairs", "luggage", "parcels", "private")
 COLUMNS = (
@@ -42,7 +42,7 @@ async def export_trips(
     """Export the requests that have ended and are still kept, region by region in order of their ending."""
     ends = {}
     for service in regions.named(region):  # before the answer begins, so that a server that is away gives a 503
-        now = int((await service.desk.clock())[0]) + 1
+        now = int((await service.store.clock())[0]) + 1
         ends[service] = max(0, min(now, to_ticks(until))) if until else now
 
     async def pages() -> AsyncIterator[str]:

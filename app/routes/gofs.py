@@ -9,13 +9,13 @@ from typing import Annotated, Any, Literal, get_args
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel
 
-from app.hours import DAY, DAYS, Shift
-from app.offers import make_offer
-from app.problems import Refusal, bad_field, documented
-from app.regions import AllRegions, NamedOrFirst
-from app.schemas.common import Place, to_time
-from app.schemas.requests import LONGEST_LIMIT, NewRequest
-from app.service import Service
+from structride.app.problems import Refusal, bad_field, documented
+from structride.app.regions import AllRegions, NamedOrFirst
+from structride.app.rules.hours import DAY, DAYS, Shift
+from structride.app.rules.offers import make_offer
+from structride.app.schemas.common import Place, to_time
+from structride.app.schemas.requests import LONGEST_LIMIT, NewRequest
+from structride.app.service import Service
 from structride.units import TICKS_PER_SECOND
 
 BRAND, VEHICLE_TYPE = "shared_ride", "vehicle"
@@ -64,7 +64,7 @@ async def get_feed(name: Name, request: Request, service: NamedOrFirst) -> Feed:
     polygons = service.outline.polygons()
     zones = {f"zone-{number}": polygon for number, polygon in enumerate(polygons, 1)}
     shifts = {f"hours-{n}": shift for n, shift in enumerate(operation.hours.shifts if operation.hours else ALWAYS, 1)}
-    today = to_time((await service.desk.clock())[0]).astimezone(operation.timezone)
+    today = to_time((await service.store.clock())[0]).astimezone(operation.timezone)
     dates = {"start_date": f"{today - timedelta(1):%Y%m%d}", "end_date": f"{today + timedelta(365):%Y%m%d}"}
     query = f"?region={service.region}" if "region" in request.query_params else ""
     links = [{"name": feed, "url": f"{request.url_for('get_feed', name=feed)}{query}"} for feed in get_args(Name)[1:]]
@@ -115,5 +115,5 @@ async def _wait(origin: Place, destination: Place | None, service: Service) -> i
 
 
 async def _feed(data: dict[str, Any], ttl: int, service: Service) -> Feed:
-    now, _ = await service.desk.clock()
+    now, _ = await service.store.clock()
     return Feed(last_updated=int(now // TICKS_PER_SECOND), ttl=ttl, version="1.0", data=data)

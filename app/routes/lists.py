@@ -5,13 +5,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from app.problems import documented
-from app.regions import AllRegions, RegionName
-from app.schemas.common import LONGEST_ID
-from app.schemas.requests import RequestPage, RideRequest, Status
-from app.schemas.vehicles import Vehicle, VehiclePage, VehicleStatus
-from app.service import Service
-from structride.store.desk import RequestRecord
+from structride.app.problems import documented
+from structride.app.regions import AllRegions, RegionName
+from structride.app.schemas.common import LONGEST_ID
+from structride.app.schemas.requests import RequestPage, RideRequest, Status
+from structride.app.schemas.vehicles import Vehicle, VehiclePage, VehicleStatus
+from structride.app.service import Service
+from structride.store.api_store import RequestRecord
 from structride.store.layout import REGION_PATTERN
 
 Limit = Annotated[int, Query(ge=1, le=500)]
@@ -57,7 +57,7 @@ async def list_vehicles(
     """List vehicles in order of id."""
 
     async def first_of(service: Service, after: str | None) -> list[Vehicle]:
-        (now, _), found = await service.desk.clock(), list[Vehicle]()
+        (now, _), found = await service.store.clock(), list[Vehicle]()
         while len(found) <= limit and (page := await service.lists.vehicles(after=after, count=500)):
             vehicles, after = (Vehicle.of(known, service.region, now) for known in page), page[-1].id
             found += [each for each in vehicles if status in (None, each.status) and idle in (None, each.stops == 0)]

@@ -4,11 +4,11 @@ from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from app import metrics
-from app.problems import Refusal, documented
-from app.regions import AllRegions, NamedOrFirst, RegionName
-from app.schemas.common import Clock, Health, to_time
-from app.schemas.regions import Region, RegionList
+from structride.app.monitoring import metrics
+from structride.app.problems import Refusal, documented
+from structride.app.regions import AllRegions, NamedOrFirst, RegionName
+from structride.app.schemas.common import Clock, Health, to_time
+from structride.app.schemas.regions import Region, RegionList
 
 router = APIRouter(tags=["operations"])
 
@@ -16,7 +16,7 @@ router = APIRouter(tags=["operations"])
 @router.get("/clock", responses=documented(404, 422, 503))
 async def get_clock(service: NamedOrFirst) -> Clock:
     """Read service time, in which every time in the API is given."""
-    now, speed = await service.desk.clock()
+    now, speed = await service.store.clock()
     return Clock(now=to_time(now), speed=speed)
 
 

@@ -4,13 +4,13 @@ import asyncio
 
 from fastapi import APIRouter, WebSocket
 
-from app.limits import Rate
-from app.problems import unavailable, unknown
-from app.regions import OfRequest
-from app.schemas.common import Place
-from app.schemas.requests import RequestMessage
-from app.service import Service
-from app.sockets import accept, close, send, too_many_messages, turn_away
+from structride.app.problems import unavailable, unknown
+from structride.app.regions import OfRequest
+from structride.app.schemas.common import Place
+from structride.app.schemas.requests import RequestMessage
+from structride.app.security.limits import Rate
+from structride.app.service import Service
+from structride.app.sockets import accept, close, send, too_many_messages, turn_away
 from structride.store.connection import Unavailable
 
 UNDER_WAY = ("assigned", "onboard")
@@ -35,8 +35,8 @@ async def request_socket(socket: WebSocket, id: str, service: OfRequest) -> None
 async def _push(socket: WebSocket, request_id: str, changed: asyncio.Event, service: Service) -> None:
     sent = None
     try:
-        while record := await service.desk.request(request_id):
-            position = await service.desk.position(record["vehicle"]) if record["status"] in UNDER_WAY else None
+        while record := await service.store.request(request_id):
+            position = await service.store.position(record["vehicle"]) if record["status"] in UNDER_WAY else None
             message = RequestMessage.of(record, type="request", vehicle_location=position and Place.of(position.place))
             if message != sent:
                 await send(socket, sent := message)

@@ -5,11 +5,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Request, Response
 
-from app.offers import make_offer
-from app.problems import Refusal, bad_field, documented, unknown
-from app.regions import AllRegions, Id, OfRequest
-from app.schemas.requests import NewRequest, Quote, RideRequest
-from structride.store.desk import Backlogged, KeyReused
+from structride.app.problems import Refusal, bad_field, documented, unknown
+from structride.app.regions import AllRegions, Id, OfRequest
+from structride.app.rules.offers import make_offer
+from structride.app.schemas.requests import NewRequest, Quote, RideRequest
+from structride.store.api_store import Backlogged, KeyReused
 
 router = APIRouter(tags=["requests"], responses=documented(422, 503))
 
@@ -30,7 +30,7 @@ async def create_request(
         offer, refusal = None, error  # unless this is a retry of a request accepted before, say, closing time
     try:
         text = body.model_dump_json(exclude_defaults=True)
-        record = await service.desk.accept(
+        record = await service.store.accept(
             offer, idempotency_key=idempotency_key, body=text, most_backlog=service.limits.max_backlog
         )
     except Backlogged:
@@ -49,7 +49,7 @@ async def create_request(
 @router.get("/requests/{id}", responses=documented(404))
 async def get_request(id: Id, service: OfRequest) -> RideRequest:
     """Read a request. A websocket at this path pushes each change, with the vehicle's position."""
-    record = await service.desk.request(id)
+    record = await service.store.request(id)
     if record is None:
         raise unknown("request", id)
     return RideRequest.of(record)
@@ -58,7 +58,7 @@ async def get_request(id: Id, service: OfRequest) -> RideRequest:
 @router.post("/requests/{id}/cancel", status_code=202, responses=documented(404, 409))
 async def cancel_request(id: Id, service: OfRequest) -> RideRequest:
     """Cancel before pickup, or end a ride whose vehicle has broken down. It is safe to send again."""
-    record = await service.desk.cancel(id)
+    record = await service.store.cancel(id)
     if record is None:
         raise unknown("request", id)
     if (status := record["status"]) != "cancelled":
@@ -69,7 +69,7 @@ async def cancel_request(id: Id, service: OfRequest) -> RideRequest:
 @router.delete("/requests/{id}", status_code=204, responses=documented(404, 409))
 async def erase_request(id: Id, service: OfRequest) -> None:
     """Erase a request that has ended, with its places, times and tokens. The totals in `/metrics` still count it."""
-    outcome = await service.desk.forget("request", id)
+    outcome = await service.store.forget("request", id)
     if outcome == "unknown":
         raise unknown("request", id)
     if outcome != "done":

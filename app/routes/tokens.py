@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 
 from fastapi import APIRouter, Request
 
-from app.access import Claim
-from app.problems import documented, unknown
-from app.regions import Id, OfRequest, OfVehicle
-from app.schemas.tokens import NewToken, Token
-from app.service import Service
+from structride.app.problems import documented, unknown
+from structride.app.regions import Id, OfRequest, OfVehicle
+from structride.app.schemas.tokens import NewToken, Token
+from structride.app.security.credentials import Claim
+from structride.app.service import Service
 
 router = APIRouter(tags=["tokens"], responses=documented(404, 422, 503))
 
@@ -24,7 +24,7 @@ async def create_vehicle_token(id: Id, service: OfVehicle, call: Request, body: 
 @router.delete("/vehicles/{id}/tokens", status_code=204)
 async def revoke_vehicle_tokens(id: Id, service: OfVehicle) -> None:
     """Revoke all of this vehicle's tokens, and close the sockets opened with them."""
-    if not await service.desk.revoke("vehicle", id):
+    if not await service.store.revoke("vehicle", id):
         raise unknown("vehicle", id)
 
 
@@ -37,12 +37,12 @@ async def create_request_token(id: Id, service: OfRequest, call: Request, body: 
 @router.delete("/requests/{id}/tokens", status_code=204)
 async def revoke_request_tokens(id: Id, service: OfRequest) -> None:
     """Revoke all of this request's tokens, and close the sockets opened with them."""
-    if not await service.desk.revoke("request", id):
+    if not await service.store.revoke("request", id):
         raise unknown("request", id)
 
 
 async def _issue(kind: str, name: str, body: NewToken, service: Service, call: Request) -> Token:
-    if not (grant := await service.desk.grant(kind, name)):
+    if not (grant := await service.store.grant(kind, name)):
         raise unknown(kind, name)
     claim = Claim(kind, service.region, name, math.ceil(time.time() + body.lifetime_seconds))
     return Token(token=call.app.state.access.issue(claim, grant), expires_at=datetime.fromtimestamp(claim.expires, UTC))

@@ -5,16 +5,16 @@ import asyncio
 from fastapi import APIRouter, WebSocket
 from pydantic import ValidationError
 
-from app.limits import Rate
-from app.paths import render_schedule
-from app.problems import Refusal, invalid, unavailable, unknown
-from app.regions import AllRegions
-from app.schemas.messages import FROM_VEHICLE, Ack, ErrorMessage, PingMessage
-from app.schemas.vehicles import Schedule
-from app.service import Service
-from app.sockets import accept, error_message, send, too_many_messages, turn_away
+from structride.app.problems import Refusal, invalid, unavailable, unknown
+from structride.app.regions import AllRegions
+from structride.app.schedule_paths import render_schedule
+from structride.app.schemas.messages import FROM_VEHICLE, Ack, ErrorMessage, PingMessage
+from structride.app.schemas.vehicles import Schedule
+from structride.app.security.limits import Rate
+from structride.app.service import Service
+from structride.app.sockets import accept, error_message, send, too_many_messages, turn_away
 from structride.store.connection import Unavailable
-from structride.store.feed import Watch
+from structride.store.schedule_feed import Watch
 
 router = APIRouter()
 
@@ -26,7 +26,7 @@ async def schedule_socket(socket: WebSocket, id: str, regions: AllRegions, path:
     try:
         service = await regions.of_vehicle(id)
         with service.feed.watch(id) as watch:
-            if (schedule := await service.desk.schedule(id)) is None:
+            if (schedule := await service.store.schedule(id)) is None:
                 return await turn_away(socket, unknown("vehicle", id))
             watch.offer(schedule)
             await _converse(socket, id, watch, service, path=path)

@@ -5,12 +5,12 @@ from typing import cast
 from fastapi import APIRouter, Response
 from pydantic import ValidationError
 
-from app.paths import render_schedule
-from app.problems import Refusal, bad_field, documented, invalid, unknown
-from app.regions import AllRegions, Id, OfVehicle
-from app.schemas.common import Place, to_ticks
-from app.schemas.messages import Ack
-from app.schemas.vehicles import (
+from structride.app.problems import Refusal, bad_field, documented, invalid, unknown
+from structride.app.regions import AllRegions, Id, OfVehicle
+from structride.app.schedule_paths import render_schedule
+from structride.app.schemas.common import Place, to_ticks
+from structride.app.schemas.messages import Ack
+from structride.app.schemas.vehicles import (
     DutyChange,
     FleetPing,
     Ping,
@@ -21,7 +21,7 @@ from app.schemas.vehicles import (
     Vehicle,
     VehicleDetails,
 )
-from app.service import Service
+from structride.app.service import Service
 from structride.dispatch.settings import DEFAULT_CAPACITY
 from structride.store.records import StoredPing, VehicleRecord
 
@@ -36,7 +36,7 @@ async def put_vehicle(id: Id, body: VehicleDetails, regions: AllRegions, respons
     seats = body.capacity or service.settings.capacity or DEFAULT_CAPACITY
     defaults = VehicleRecord(capacity=seats, wheelchairs=0, luggage=seats, status="online", shift_ends_at=None)
     changes = cast(VehicleRecord, body.model_dump(exclude={"location"}, exclude_none=True))
-    if await service.desk.put_vehicle(id, changes, defaults, network.ids[node]):
+    if await service.store.put_vehicle(id, changes, defaults, network.ids[node]):
         response.status_code = 201
     return (await get_vehicle(id, service)).model_copy(update={"location": Place.of(network.place(node))})
 
@@ -44,14 +44,14 @@ async def put_vehicle(id: Id, body: VehicleDetails, regions: AllRegions, respons
 @router.get("/vehicles/{id}", responses=documented(404))
 async def get_vehicle(id: Id, service: OfVehicle) -> Vehicle:
     for known in await service.lists.named_vehicles([id]):
-        return Vehicle.of(known, service.region, (await service.desk.clock())[0])
+        return Vehicle.of(known, service.region, (await service.store.clock())[0])
     raise unknown("vehicle", id)
 
 
 @router.delete("/vehicles/{id}", status_code=204, responses=documented(404, 409))
 async def remove_vehicle(id: Id, service: OfVehicle) -> None:
     """Remove a vehicle that has no stops, with its position and tokens. It may then register in any region."""
-    outcome = await service.desk.forget("vehicle", id)
+    outcome = await service.store.forget("vehicle", id)
     if outcome == "unknown":
         raise unknown("vehicle", id)
     if outcome != "done":
@@ -64,7 +64,7 @@ async def put_vehicle_status(id: Id, body: DutyChange, service: OfVehicle) -> Ve
     if body.shift_ends_at and not 2000 <= body.shift_ends_at.year < 9000:
         raise bad_field("shift_ends_at", "invalid_input", "The year is out of range.")
     shift_end = to_ticks(body.shift_ends_at) if body.shift_ends_at else None
-    await service.desk.put_vehicle(id, {"status": body.status, "shift_ends_at": shift_end})
+    await service.store.put_vehicle(id, {"status": body.status, "shift_ends_at": shift_end})
     return await get_vehicle(id, service)
 
 
@@ -72,7 +72,7 @@ async def put_vehicle_status(id: Id, body: DutyChange, service: OfVehicle) -> Ve
 async def add_ping(id: Id, body: Ping, regions: AllRegions) -> PingReceipt:
     """Report where a vehicle is. The next batch plans from there."""
     service = _check_ping(id, body, await regions.find_vehicles([id]))
-    await service.desk.add_pings([body.stored(id)])
+    await service.store.add_pings([body.stored(id)])
     return PingReceipt(accepted=1, refused=[])
 
 
@@ -90,14 +90,14 @@ async def add_pings(body: PingList, regions: AllRegions) -> PingReceipt:
             vehicle_id, problem = getattr(ping, "vehicle_id", None), refusal.problem
             refused.append(RefusedPing(index=index, vehicle_id=vehicle_id, code=problem.code, detail=problem.detail))
     for service, pings in accepted.items():
-        await service.desk.add_pings(pings)
+        await service.store.add_pings(pings)
     return PingReceipt(accepted=len(body.pings) - len(refused), refused=refused)
 
 
 @router.get("/vehicles/{id}/schedule", responses=documented(404))
 async def get_schedule(id: Id, service: OfVehicle, path: bool = False) -> Schedule:
     """Read the current schedule. A websocket at this path pushes each new version."""
-    schedule = await service.desk.schedule(id)
+    schedule = await service.store.schedule(id)
     if schedule is None:
         raise unknown("vehicle", id)
     return await render_schedule(id, schedule, service, path=path)

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from app.schemas.common import LONGEST_ID, Closed
+from structride.app.schemas.common import LONGEST_ID, Closed
 
 MOST_EDGES = 100_000
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, TypeAdapter
 
-from app.schemas.common import ID_PATTERN, LONGEST_ID, Problem
-from app.schemas.vehicles import Ping, Schedule
+from structride.app.schemas.common import ID_PATTERN, LONGEST_ID, Problem
+from structride.app.schemas.vehicles import Ping, Schedule
 
 
 class PingMessage(Ping):

@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, Field
 
-from app.schemas.common import Place
+from structride.app.schemas.common import Place
 from structride.roads.network import Network
 from structride.store.overview import Overview
 

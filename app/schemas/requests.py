@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, Field, ValidationInfo, field_validator
 
-from app.schemas.common import Closed, Count, Place, to_time
-from structride.store.desk import RequestRecord
+from structride.app.schemas.common import Closed, Count, Place, to_time
+from structride.store.api_store import RequestRecord
 from structride.store.layout import region_of
 
 Status = Literal["pending", "assigned", "onboard", "completed", "expired", "cancelled", "no_show"]

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from pydantic import BaseModel, Field
 
-from app.schemas.common import Closed
+from structride.app.schemas.common import Closed
 from structride.dispatch.settings import DAY
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
-from app.schemas.common import ID_PATTERN, LONGEST_ID, Closed, Count, Place, Seats, to_ticks, to_time
+from structride.app.schemas.common import ID_PATTERN, LONGEST_ID, Closed, Count, Place, Seats, to_ticks, to_time
 from structride.store.lists import KnownVehicle
 from structride.store.records import StoredPing, StoredSchedule
 

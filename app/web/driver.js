@@ -2,17 +2,17 @@
 
 import {session, tidy} from "./api.js";
 import {$, fill, showState} from "./dom.js";
-import {Line} from "./driver-line.js";
+import {Connection} from "./driver-connection.js";
 import {sayOfPosition, sharePosition} from "./driver-position.js";
 import {showStops} from "./driver-stops.js";
 
 const SETTLE_MS = 700;  // the buttons wait this long after the next stop changes, so that a second tap misses
 const form = $("#sign-in");
-let line, schedule, changedAt = 0;
+let connection, schedule, changedAt = 0;
 
 function show() {
-  const next = schedule?.stops[0], waiting = !!line.unanswered;
-  if (line.online) showState(waiting ? "Sending" : "Connected", "good");
+  const next = schedule?.stops[0], waiting = !!connection.unanswered;
+  if (connection.online) showState(waiting ? "Sending" : "Connected", "good");
   else showState(waiting ? "Offline, will send" : "Connection lost", "bad");
   if (schedule) showStops(schedule);
   $("#buttons").hidden = !next;
@@ -35,7 +35,7 @@ function hear(message) {
 
 function report(type, {id}) {
   fill($("#problem"));
-  line.report({type, stop_id: id});
+  connection.report({type, stop_id: id});
   show();
 }
 
@@ -44,10 +44,10 @@ async function drive({vehicle, token}) {
   fill($("h1"), vehicle);
   showState("Connecting");
   $("main").hidden = false;
-  line = new Line(vehicle, hear);
-  sharePosition(ping => line.send(ping));
+  connection = new Connection(vehicle, hear);
+  sharePosition(ping => connection.send(ping));
   setInterval(show, 1000);
-  const refusal = await line.run();
+  const refusal = await connection.run();
   signOut(refusal.signedOut ? "The token is wrong, expired or revoked. Ask for a new link." : refusal.message);
 }
 

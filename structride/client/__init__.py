@@ -1,4 +1,7 @@
-"""A typed client for the service, with and without asyncio. See docs/python.md."""
+"""A typed client for the service, with and without asyncio. See docs/python.md.
+
+It needs only httpx, pydantic and websockets.
+"""
 
 from structride.client.asynchronous import AsyncClient
 from structride.client.errors import Problem, ServiceError, Unreachable

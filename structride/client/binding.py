@@ -3,14 +3,10 @@
 import functools
 from collections.abc import AsyncGenerator, Callable, Coroutine, Generator
 from ssl import SSLContext
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar, overload
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, overload
 
 from structride import __version__
 from structride.client.calls import Call, Listing, Message, Subscription, checked_url, header_value
-
-if TYPE_CHECKING:
-    from structride.client.asynchronous import AsyncClient
-    from structride.client.synchronous import Client
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -18,11 +14,19 @@ Plain = TypeVar("Plain", covariant=True)
 Async = TypeVar("Async", covariant=True)
 
 
+class PlainClient(Protocol):
+    def __enter__(self) -> object: ...
+
+
+class AwaitedClient(Protocol):
+    async def __aenter__(self) -> object: ...
+
+
 class Method(Protocol[P, Plain, Async]):
     @overload
-    def __get__(self, client: "Client", owner: type, /) -> Callable[P, Plain]: ...
+    def __get__(self, client: PlainClient, owner: type, /) -> Callable[P, Plain]: ...
     @overload
-    def __get__(self, client: "AsyncClient", owner: type, /) -> Callable[P, Async]: ...
+    def __get__(self, client: AwaitedClient, owner: type, /) -> Callable[P, Async]: ...
 
 
 class Connection:

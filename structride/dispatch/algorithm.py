@@ -4,17 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from structride.dispatch.explanation import Explainer
-from structride.dispatch.following import coverage, follow_requests
-from structride.dispatch.pool import Pool
-from structride.dispatch.precedent import Precedent
-from structride.dispatch.pricing import DRIVING_ONLY, Prices
-from structride.dispatch.schedules import Schedules
+from structride.dispatch.lookahead.demand_history import DemandHistory
+from structride.dispatch.lookahead.simple_repositioning import coverage, follow_requests
+from structride.dispatch.search.explanation import Explainer
+from structride.dispatch.search.pricing import DRIVING_ONLY, Prices
 from structride.dispatch.settings import Settings
-from structride.dispatch.shareability import ShareabilityGraph
-from structride.dispatch.world import World
-from structride.holding import Held
-from structride.roads.city import City, Roads
+from structride.dispatch.state.engine_state import EngineState
+from structride.roads.city import City
 from structride.units import NEVER
 
 Lap = Callable[[str], None]  # is told the name of each phase as it ends
@@ -23,14 +19,8 @@ Moves = list[tuple[int, int]]  # (request, its new vehicle)
 
 class Batch(NamedTuple):
     now: int
-    pool: Pool
-    graph: ShareabilityGraph  # empty unless the algorithm links the requests
-    fleet: Schedules
-    roads: Roads
-    largest: int  # each count of the capacity, from the vehicle with the most of it
+    state: EngineState
     arrivals: int  # requests that have entered the pool since the last batch
-    world: World  # the pool, graph, fleet and roads as one
-    held: Held[World]
 
 
 class Algorithm(ABC):
@@ -55,9 +45,9 @@ class Algorithm(ABC):
 
     def reposition(self, batch: Batch) -> None:
         """Give idle vehicles goals."""
-        follow_requests(batch.pool, batch.fleet.vehicles, batch.roads.times, self._coverage)
+        follow_requests(batch.state.pool, batch.state.fleet.vehicles, batch.state.roads.times, self._coverage)
 
-    def rehearse(self) -> None:  # noqa: B027
+    def begin_warm_up(self) -> None:  # noqa: B027
         """Be told that the batches to come are the warm-up's."""
 
     def next_due(self) -> int:
@@ -75,5 +65,5 @@ class Algorithm(ABC):
     def recall(self, learned: dict[str, Any]) -> None:  # noqa: B027
         """Go on from what `learned` returned."""
 
-    def expect(self, precedent: Precedent) -> None:  # noqa: B027
+    def expect(self, demand_history: DemandHistory) -> None:  # noqa: B027
         """Take earlier days into account."""

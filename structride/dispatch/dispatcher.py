@@ -1,37 +1,38 @@
 """The engine's face. The batch worker and the replay both drive it."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
-from structride.arrays import Ints, Records, enlarged
-from structride.dispatch import amendments, supervision
 from structride.dispatch.algorithm import Batch, Lap
 from structride.dispatch.algorithms import make_algorithm
-from structride.dispatch.batch import admit, close_batch, expire
-from structride.dispatch.diary import Diary
-from structride.dispatch.explanation import Explanations
-from structride.dispatch.loads import larger_of, most_parties, seats
-from structride.dispatch.movement import advance
-from structride.dispatch.pool import empty_pool, request_of, waiting
-from structride.dispatch.positioning import apply_pings
-from structride.dispatch.quotes import quote
-from structride.dispatch.schedules import ABSENT, DROPOFF, NOBODY, NOWHERE, PICKUP, Duty, Schedules, empty_schedules
+from structride.dispatch.bookings.later_requests import LaterRequests
+from structride.dispatch.search.explanation import Explanations
+from structride.dispatch.search.quotes import quote
 from structride.dispatch.settings import Settings
-from structride.dispatch.shareability import empty_graph, remove_leavers
-from structride.dispatch.supervision import Finding
-from structride.dispatch.world import World, hold_world
-from structride.holding import Held
+from structride.dispatch.state.admission import admit, close_batch, expire
+from structride.dispatch.state.engine_state import EngineState
+from structride.dispatch.state.pool import request_of, waiting
+from structride.dispatch.state.schedules import (
+    ABSENT,
+    DROPOFF,
+    NOBODY,
+    NOWHERE,
+    PICKUP,
+    Duty,
+)
+from structride.dispatch.state.shareability import remove_leavers
+from structride.dispatch.tracking import amendments, supervision
+from structride.dispatch.tracking.map_matching import apply_pings
+from structride.dispatch.tracking.movement import advance
+from structride.dispatch.tracking.supervision import Finding
+from structride.kernels.arrays import Ints, Records
 from structride.roads.city import City
-from structride.roads.travel_times import counting_afresh
 from structride.units import NEVER, ticks
 
 # A new schedule takes a moment to reach a real driver, who by then may be at a stop this near.
 LOCK_WITHIN = ticks(5)
-MOST_STOPS = 408  # in one schedule
 NONE = np.empty((0, 2), np.int64)
 
 
@@ -67,49 +68,36 @@ class Dispatcher:
         lap: Lap = lambda _: None,
     ) -> None:
         self.city, self.settings = city, settings
-        self.roads = city.roads._replace(times=counting_afresh(city.roads.times))
+        self.state = EngineState(city.roads)
         self._supervised, self._lap = supervised, lap
         self._lock_within = LOCK_WITHIN if supervised else 0
         self._margin, self._lead = ticks(settings.safety_margin), ticks(settings.booking_lead)
         self.algorithm = make_algorithm(city, settings, lap)
         self.algorithm.explains = explain
-        self._patience = supervision.patience(settings)
-        self.fleet = self._rows = empty_schedules(0, 0)  # `fleet` is the rows in use
-        self.pool, self.graph, self._scratch = empty_pool(), empty_graph(), empty_schedules(1, 0)
-        self.diary = Diary()
-        self._largest = self._arrivals = 0
+        self._timeouts = supervision.timeouts(settings)
+        self.later_requests = LaterRequests()
+        self._arrivals = 0
         self._changes, self._repositions = Changes(), settings.repositions
 
-    @cached_property
-    def world(self) -> World:
-        return World(self.pool, self.graph, self.fleet, self.roads)
-
-    @cached_property
-    def held(self) -> Held[World]:
-        return hold_world(self.world)
-
     def add_vehicle(self, node: int, capacity: int, time: int) -> int:
-        number = len(self.fleet.vehicles)
-        self._resize_fleet(number + 1)
-        vehicle = self.fleet.vehicles[number]
+        number = self.state.add_vehicle()
+        vehicle = self.state.fleet.vehicles[number]
         vehicle["goal"], vehicle["shift_end"], vehicle["at_stop_since"] = NOWHERE, NEVER, NEVER
         self.update_vehicle(number, node, capacity, time)
         return number
 
     def update_vehicle(self, number: int, node: int, capacity: int, time: int) -> None:
         """Set a vehicle's place and size. Waiting riders who no longer fit go back to the pool."""
-        self._largest = larger_of(self._largest, capacity)
-        parties = max(seats(capacity), most_parties(capacity) // 2)
-        self._resize_fleet(len(self.fleet.vehicles), width=min(4 * parties + 8, MOST_STOPS))
-        vehicle = self.fleet.vehicles[number]
+        self.state.make_room_for_capacity(capacity)
+        vehicle = self.state.fleet.vehicles[number]
         vehicle["node"], vehicle["capacity"], vehicle["ready"], vehicle["seen"] = node, capacity, time, time
         vehicle["silent"], vehicle["at_stop_since"] = False, NEVER
-        amendments.replan(self.fleet, number, self.roads.times)
+        amendments.replan(self.state.fleet, number, self.state.roads.times)
         self._release_overload(number, time)
 
     def set_duty(self, number: int, duty: Duty, shift_end: int = NEVER) -> None:
         """One that is not online gives up its waiting riders at the next batch. None takes a pickup past its shift."""
-        vehicle = self.fleet.vehicles[number]
+        vehicle = self.state.fleet.vehicles[number]
         vehicle["duty"], vehicle["shift_end"], vehicle["freed"] = duty, shift_end, True
         if duty != Duty.ONLINE and vehicle["goal"] != NOWHERE:
             vehicle["goal"], vehicle["changed"] = NOWHERE, True
@@ -117,7 +105,7 @@ class Dispatcher:
     def restore_plan(self, number: int, stops: Sequence[tuple[Records, int, int, int]], **fields: int) -> None:
         """Give a vehicle just added its stored fields and stops: (an array of one request, action, spare, moves)."""
         for name, value in fields.items():
-            self.fleet.vehicles[name][number] = value
+            self.state.fleet.vehicles[name][number] = value
         for request, action, spare, moves in stops:
             self._append_stop(number, request, action, spare)
             self.stops(number)["moves"][-1] = moves
@@ -125,33 +113,30 @@ class Dispatcher:
     def set_travel_times(self, city: City) -> None:
         """Go on in the same network with other edge times."""
         self.city = city
-        self._replace(roads=city.roads._replace(times=city.roads.times._replace(lookups=self.roads.times.lookups)))
-        amendments.remeasure(self.fleet, self.pool, self.roads.times)
+        self.state.set_roads(city.roads)
+        amendments.remeasure(self.state.fleet, self.state.pool, self.state.roads.times)
 
     def add_requests(self, requests: Records) -> None:
-        """Put requests in the pool. Those for later go in the `diary` instead."""
-        needed = int(self.pool.size[0]) + len(requests)
-        if needed > len(self.pool.order):
-            slots = max(64, 1 << (needed - 1).bit_length())
-            self._replace(pool=self.pool.with_slots(slots), graph=self.graph.with_slots(slots))
-        admit(self.held, requests, self._margin)
+        """Put requests in the pool. Those for later go in the `later_requests` instead."""
+        self.state.make_room_for_requests(len(requests))
+        admit(self.state.held, requests, self._margin)
         self._arrivals += len(requests)
 
     def is_waiting(self, request: int) -> bool:
         """Tell whether a request is open and not yet picked up."""
-        unassigned = request in self.diary or len(self._slot_of(request)) > 0
-        return unassigned or amendments.has_pickup(self.fleet, request)
+        unassigned = request in self.later_requests or len(self._slot_of(request)) > 0
+        return unassigned or amendments.has_pickup(self.state.fleet, request)
 
     def cancel(self, request: int) -> None:
         """Drop a request wherever it is, even aboard."""
         self._changes.released = [each for each in self._changes.released if each[0] != request]
-        if request in self.diary:
-            self.diary.remove(request)
+        if request in self.later_requests:
+            self.later_requests.remove(request)
         elif len(slot := self._slot_of(request)):
-            self.pool.state["leaving"][slot] = True
-            remove_leavers(self.graph, self.pool)
+            self.state.pool.state["leaving"][slot] = True
+            remove_leavers(self.state.graph, self.state.pool)
         else:
-            amendments.remove_request(self.fleet, request, self.roads.times)
+            amendments.remove_request(self.state.fleet, request, self.state.roads.times)
 
     def finish_stop(self, number: int, request: Records, action: int, time: int) -> None:
         """Record a stop of the one request given, in whatever order the driver made it.
@@ -159,44 +144,49 @@ class Dispatcher:
         A pickup that was no longer in this vehicle's plan happened all the same.
         """
         name = int(request["number"][0])
-        if not amendments.report_stop(self.fleet, number, name, action, time, self.roads.times) and action == PICKUP:
+        if (
+            not amendments.report_stop(self.state.fleet, number, name, action, time, self.state.roads.times)
+            and action == PICKUP
+        ):
             self.cancel(name)
             self._append_stop(number, request, PICKUP)
             self._append_stop(number, request, DROPOFF)
-            amendments.report_stop(self.fleet, number, name, action, time, self.roads.times)
+            amendments.report_stop(self.state.fleet, number, name, action, time, self.state.roads.times)
         self._release_overload(number, time)
 
     def report_positions(self, pings: Records) -> None:
         points = self.city.network.meters(pings["lat"], pings["lon"])
-        apply_pings(self.fleet, pings, points, self.city.streets, self.roads)
+        apply_pings(self.state.fleet, pings, points, self.city.streets, self.state.roads)
 
     def quote(self, request: Records, now: int) -> tuple[int, int, int]:
-        advance(self.held, now, self._lock_within)
-        return quote(self.fleet, request, self._margin, self.algorithm.prices, self._scratch, self.roads.times)
+        advance(self.state.held, now, self._lock_within)
+        return quote(
+            self.state.fleet, request, self._margin, self.algorithm.prices, self.state.scratch, self.state.roads.times
+        )
 
     def dispatch(self, now: int) -> Changes:
         changes, lap = self._changes, self._lap
-        advance(self.held, now, self._lock_within)
+        advance(self.state.held, now, self._lock_within)
         lap("movement")
         if self._supervised:
             self._supervise(now)
             lap("supervision")
-        for request in self.diary.take_until(now + self._lead):
+        for request in self.later_requests.take_until(now + self._lead):
             self.add_requests(request)
-        world, held = self.world, self.held
+        held = self.state.held
         changes.expired = expire(held, now)
         lap("pool")
-        batch = Batch(now, *world, self._largest, self._arrivals, world, held)
+        batch = Batch(now, self.state, self._arrivals)
         changes.moved += self.algorithm.match(batch)
         if self._supervised and not self.algorithm.clears_freed:  # supervision takes it for news
-            self.fleet.vehicles["freed"] = False
+            self.state.fleet.vehicles["freed"] = False
         if explainer := self.algorithm.explainer:
             changes.explanations, changes.graph = explainer.explanations(), explainer.edges()
         if self._repositions:
             self.algorithm.reposition(batch)
             lap("repositioning")
         changes.assigned, changes.vehicles = close_batch(held)
-        if self.algorithm.refuses_at_once and self.pool.size[0]:
+        if self.algorithm.refuses_at_once and self.state.pool.size[0]:
             refused = expire(held, NEVER)
             changes.expired = np.concatenate((changes.expired, refused)) if len(changes.expired) else refused
         lap("pool")
@@ -204,30 +194,22 @@ class Dispatcher:
         return changes
 
     def stops(self, number: int) -> Records:
-        return self.fleet.stops[number, : self.fleet.vehicles["length"][number]]
+        return self.state.stops(number)
 
     def work(self) -> dict[str, int]:
         """Count what has been done so far, and how often a cap has cut it short."""
-        return {"travel_time_lookups": int(self.roads.times.lookups[0]), **self.algorithm.work()}
-
-    def _replace(self, **parts: object) -> None:
-        """Replace parts of the world, which is bundled again when it is next needed."""
-        for name, part in parts.items():
-            setattr(self, name, part)
-        for bundle in ("world", "held"):
-            with suppress(AttributeError):
-                delattr(self, bundle)
+        return {"travel_time_lookups": int(self.state.roads.times.lookups[0]), **self.algorithm.work()}
 
     def _slot_of(self, request: int) -> Ints:
-        slots = waiting(self.pool)
-        found: Ints = slots[self.pool.rides["request"][slots, PICKUP] == request]
+        slots = waiting(self.state.pool)
+        found: Ints = slots[self.state.pool.rides["request"][slots, PICKUP] == request]
         return found
 
     def _supervise(self, now: int) -> None:
-        findings, silenced = supervision.inspect(self.fleet, now, self._patience)
+        findings, silenced = supervision.inspect(self.state.fleet, now, self._timeouts)
         self._changes.silenced = silenced.tolist()
         takers = supervision.hand_over(
-            self.fleet, findings, now, self.algorithm.prices, self._scratch, self.roads.times
+            self.state.fleet, findings, now, self.algorithm.prices, self.state.scratch, self.state.roads.times
         )
         for (number, request, finding), taker in zip(findings.tolist(), takers.tolist(), strict=True):
             if taker != NOBODY:
@@ -238,22 +220,12 @@ class Dispatcher:
             elif finding != Finding.LATE:
                 self._release(number, request, now, barred=number if finding == Finding.OVERDUE else NOBODY)
 
-    def _resize_fleet(self, vehicles: int, width: int = 0) -> None:
-        rows, had_width = self._rows.stops.shape
-        if vehicles > rows or width > had_width:
-            rows, width = rows if vehicles <= rows else 2 * vehicles, max(width, had_width)
-            self._rows = Schedules(enlarged(self._rows.vehicles, rows), enlarged(self._rows.stops, rows, width))
-            if width > had_width:
-                self._scratch = empty_schedules(1, width)
-        if self.fleet.stops.shape != (vehicles, self._rows.stops.shape[1]):
-            self._replace(fleet=Schedules(self._rows.vehicles[:vehicles], self._rows.stops[:vehicles]))
-
     def _append_stop(self, number: int, request: Records, action: int, spare: int = 0) -> None:
-        self._resize_fleet(len(self.fleet.vehicles), width=len(self.stops(number)) + 1)
-        amendments.append_stop(self.fleet, number, request, action, spare, self.roads.times)
+        self.state.make_room_for_stops(len(self.stops(number)) + 1)
+        amendments.append_stop(self.state.fleet, number, request, action, spare, self.state.roads.times)
 
     def _release_overload(self, number: int, now: int) -> None:
-        while (request := amendments.first_without_a_seat(self.fleet, number)) != ABSENT:
+        while (request := amendments.first_without_a_seat(self.state.fleet, number)) != ABSENT:
             self._release(number, request, now)
 
     def _release(self, number: int, request: int, now: int, *, barred: int = NOBODY) -> None:
@@ -265,5 +237,5 @@ class Dispatcher:
         self.cancel(request)
         self.add_requests(request_of(ride, delay))
         slot = self._slot_of(request)
-        self.pool.rides["moves"][slot], self.pool.state["barred"][slot] = moves, barred
+        self.state.pool.rides["moves"][slot], self.state.pool.state["barred"][slot] = moves, barred
         self._changes.released.append((request, delay))

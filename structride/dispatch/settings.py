@@ -9,13 +9,13 @@ from structride.errors import InputError
 from structride.units import ticks
 
 ALGORITHMS = {  # each one's class, within this package
-    "sard": "sard.Sard",
-    "sard-paper": "sard.PaperSard",
+    "sard": "lookahead.lookahead_sard.Sard",
+    "sard-paper": "sard.paper_sard.PaperSard",
     "prune-gdp": "baselines.prune_gdp.PruneGdp",
     "gas": "baselines.gas.Gas",
     "rtv": "baselines.rtv.Rtv",
     "ticket-assign": "baselines.ticket_assign.TicketAssign",
-    "darm-dprs": "baselines.darm_dprs.DarmDprs",
+    "darm-dprs": "baselines.darm_dprs.algorithm.DarmDprs",
 }
 PARTS = ("planning", "slack", "endings", "admission", "exchanges", "graph", "loss")
 DEFAULT_CAPACITY, MOST_SEATS = 4, 100

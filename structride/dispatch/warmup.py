@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from structride.atomics import watch
-from structride.compiling import announcing
 from structride.dispatch.dispatcher import Dispatcher
-from structride.dispatch.pool import REQUEST
-from structride.dispatch.positioning import PING
-from structride.dispatch.precedent import Precedent
-from structride.dispatch.schedules import NO_LIMIT, PICKUP
+from structride.dispatch.lookahead.demand_history import DemandHistory
 from structride.dispatch.settings import DEFAULTS, Settings
+from structride.dispatch.state.pool import REQUEST
+from structride.dispatch.state.schedules import NO_LIMIT, PICKUP
+from structride.dispatch.tracking.map_matching import PING
+from structride.kernels.atomics import watch
+from structride.kernels.compiling import announcing
 from structride.roads.city import City
 from structride.roads.network import Network
 from structride.roads.roadmap import RoadMap
@@ -37,9 +37,9 @@ def warm_up(like: City | None = None, settings: Settings = DEFAULTS) -> None:
     )
     if settings.history:
         dispatcher.algorithm.expect(
-            Precedent(city, settings, np.zeros(1, np.int64), (np.array([0]), np.array([1])), 1, int)
+            DemandHistory(city, settings, np.zeros(1, np.int64), (np.array([0]), np.array([1])), 1, int)
         )
-    dispatcher.algorithm.rehearse()
+    dispatcher.algorithm.begin_warm_up()
     vehicle = dispatcher.add_vehicle(0, 4, 0)
     requests = np.array([(number, 0, 1, 1, 0, 1000, 2000, 0, NO_LIMIT) for number in range(2)], REQUEST)
     dispatcher.add_requests(requests)

@@ -1,1 +1,4 @@
-"""Pages of charts that need nothing but a browser."""
+"""Pages of charts that need nothing but a browser.
+
+It may import `simulation`.
+"""

@@ -9,7 +9,7 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
-from structride.arrays import Floats
+from structride.kernels.arrays import Floats
 from structride.reports.page import short, tag
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. Lines differ in their marks too.

@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 from markupsafe import Markup
 
-from structride.arrays import Flags, Floats, Ints, runs
+from structride.kernels.arrays import Flags, Floats, Ints, runs
 from structride.reports.charts import RED, Axis
 from structride.reports.page import short, tag
 from structride.roads.network import Network

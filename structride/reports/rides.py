@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.arrays import Flags, Floats, Ints
-from structride.dispatch.schedules import DROPOFF, PICKUP
-from structride.simulation.replay import Run
+from structride.dispatch.state.schedules import DROPOFF, PICKUP
+from structride.kernels.arrays import Flags, Floats, Ints
+from structride.simulation.loadtest.observations import Observations, seconds
+from structride.simulation.replay.runner import Run
+from structride.simulation.replay.visits import STRANDED
 from structride.simulation.scenario import Scenario
-from structride.simulation.tally import Tally, seconds
-from structride.simulation.visits import STRANDED
 from structride.units import TICKS_PER_SECOND
 
 
@@ -50,14 +50,14 @@ def replayed_rides(run: Run) -> Rides:
     return _usable(scenario, times[PICKUP], left, served, run.direct, vehicle)
 
 
-def tallied_rides(scenario: Scenario, tally: Tally) -> Rides:
+def observed_rides(scenario: Scenario, observations: Observations) -> Rides:
     """A party that never reached its drop-off is not counted as aboard."""
     times, vehicle = np.full((2, len(scenario.trips)), np.nan), np.zeros(len(scenario.trips), np.int64)
     numbers: dict[str, int] = {}
-    for request, answer in tally.answers.items():
-        if answer["status"] == "completed" and tally.delivered(request):
-            trip, asked = tally.trips[request], seconds(answer["requested_at"])
-            times[:, trip] = [tally.made_at(request, action) - asked for action in ("pickup", "dropoff")]
+    for request, answer in observations.answers.items():
+        if answer["status"] == "completed" and observations.delivered(request):
+            trip, asked = observations.trips[request], seconds(answer["requested_at"])
+            times[:, trip] = [observations.made_at(request, action) - asked for action in ("pickup", "dropoff")]
             vehicle[trip] = numbers.setdefault(answer["vehicle_id"], len(numbers))
     boarded, left = times.clip(0) + scenario.time / TICKS_PER_SECOND
     return _usable(scenario, boarded, left, np.isfinite(left), scenario.direct, vehicle)

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from structride.arrays import Floats
 from structride.dispatch.settings import DAY
+from structride.inputs.trips.records import Source
+from structride.kernels.arrays import Floats
 from structride.reports.charts import BLUE, MOST_TICKS, ORANGE, Axis, Plot, Style, bars, legend
 from structride.reports.maps import request_map
 from structride.reports.page import card, counted, duration, folded, shell, short, table, tag, tiles, write_page
 from structride.reports.rides import Rides
 from structride.simulation.scenario import Scenario
-from structride.simulation.trips.records import Source
 
 Summary = Mapping[str, Any]
 

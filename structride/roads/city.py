@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.arrays import Floats, Ints
-from structride.compiling import kernel
 from structride.errors import InputError
-from structride.roads.dijkstra import UNREACHED
-from structride.roads.hierarchy import Hierarchy, build_hierarchy
-from structride.roads.labels import build_labels
+from structride.kernels.arrays import Floats, Ints
+from structride.kernels.compiling import kernel
 from structride.roads.network import Graph, Network
+from structride.roads.routing.dijkstra import UNREACHED
+from structride.roads.routing.hierarchy import Hierarchy, build_hierarchy
+from structride.roads.routing.labels import build_labels
+from structride.roads.routing.table import build_table
+from structride.roads.routing.travel_times import TravelTimes, next_edge, time_from
 from structride.roads.streets import index_streets
-from structride.roads.table import build_table
-from structride.roads.travel_times import TravelTimes, next_edge, time_from
 from structride.roads.zones import Zones, build_zones, zone_bits
 from structride.units import ticks
 

@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from structride.arrays import Floats, Ints, runs
 from structride.errors import InputError
+from structride.kernels.arrays import Floats, Ints, runs
 from structride.roads.roadmap import RoadMap, Shapes
 from structride.units import TICKS_PER_SECOND
 

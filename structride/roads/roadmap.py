@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from structride.arrays import Floats, Ints
+from structride.kernels.arrays import Floats, Ints
 
 LONGEST_EDGE_SECONDS = 86_400
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.arrays import Floats, Ints, runs
-from structride.compiling import inner
+from structride.kernels.arrays import Floats, Ints, runs
+from structride.kernels.compiling import inner
 from structride.roads.network import Network
 
 CELL_METERS = 80

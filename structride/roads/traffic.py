@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from structride.arrays import Ints
+from structride.kernels.arrays import Ints
 from structride.roads.network import Network, edge_ticks
 from structride.roads.roadmap import LONGEST_EDGE_SECONDS
 from structride.tables import read_table

@@ -5,9 +5,9 @@ from functools import cached_property
 from pathlib import Path
 
 from structride.errors import InputError
+from structride.roads.cache.prepared import open_city
 from structride.roads.city import City
 from structride.roads.network import OUTSIDE
-from structride.roads.prepared import open_city
 from structride.units import TICKS_PER_SECOND
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.arrays import Ints
-from structride.compiling import inner
+from structride.kernels.arrays import Ints
+from structride.kernels.compiling import inner
 
 SMALLEST_ZONE_BITS = 4
 MOST_ZONES = 1024

@@ -1,1 +1,1 @@
-"""Trip files, simulated fleets, the offline replay and the load test."""
+"""Simulated riders and vehicles. It may import `inputs`, `dispatch` and what they import."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from structride.roads.city import City
 from structride.roads.network import METERS_PER_DEGREE, Network
-from structride.simulation.fates import NO_NOISE, Noise
+from structride.simulation.disturbance_draws import NO_NOISE, Noise
 from structride.units import TICKS_PER_SECOND
 
 PING_EVERY_SECONDS = 10

@@ -3,10 +3,10 @@
 import numpy as np
 
 from structride.dispatch.settings import DAY
+from structride.inputs.fleets import Fleet
+from structride.inputs.trips import Trips
+from structride.inputs.trips.ends import place
 from structride.roads.city import City
-from structride.simulation.fleets import Fleet
-from structride.simulation.trips import Trips
-from structride.simulation.trips.ends import place
 from structride.units import TICKS_PER_SECOND, ticks
 
 GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)  # as a share of 2^64: multiplying by it scatters numbers, one to one

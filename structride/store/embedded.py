@@ -10,7 +10,7 @@ from typing import IO
 from urllib.parse import quote
 
 from structride.errors import StoreError
-from structride.processes import Child
+from structride.runtime.processes import Child
 from structride.store.connection import Unavailable, connect
 from structride.store.layout import DEFAULT_REGION, Keys
 

@@ -4,8 +4,8 @@ import json
 from collections.abc import AsyncIterator
 from typing import NamedTuple
 
-from structride.store.desk import RequestRecord
-from structride.store.line import Line
+from structride.store.api_store import RequestRecord
+from structride.store.async_connection import AsyncConnection
 from structride.store.records import Position, VehicleRecord, pairs
 
 EXPORTED_AT_ONCE = 100
@@ -19,8 +19,8 @@ class KnownVehicle(NamedTuple):
 
 
 class Lists:
-    def __init__(self, line: Line) -> None:
-        self._line, self._client, self._keys = line, line.client, line.keys
+    def __init__(self, connection: AsyncConnection) -> None:
+        self._connection, self._client, self._keys = connection, connection.client, connection.keys
 
     async def requests(self, name: str, *, before: int | None, count: int) -> list[RequestRecord]:
         """Read one of the lists "all", "alert", "status:STATUS" and "vehicle:ID", newest first."""
@@ -35,7 +35,7 @@ class Lists:
             start = f"({int(page[-1]['ended_at']):013} {json.loads(page[-1]['booking'])['id']}"
 
     async def _page(self, name: str, *stretch: str | int) -> list[RequestRecord]:
-        return list(map(pairs, await self._line.run("page", name, *stretch, confirm=False)))
+        return list(map(pairs, await self._connection.run("page", name, *stretch, confirm=False)))
 
     async def vehicles(self, *, after: str | None, count: int) -> list[KnownVehicle]:
         start = "-" if after is None else f"({after}"

@@ -4,14 +4,14 @@ import hashlib
 
 import redis
 
-from structride.store.ledger import Entry
-from structride.store.line import Line
+from structride.store.async_connection import AsyncConnection
+from structride.store.worker_store import Entry
 
 
 class Outbox:
-    def __init__(self, line: Line, address: str) -> None:
-        self._line, self._client = line, line.client
-        self._stream, self._group = line.keys.statuses, hashlib.sha256(address.encode()).hexdigest()[:16]
+    def __init__(self, connection: AsyncConnection, address: str) -> None:
+        self._connection, self._client = connection, connection.client
+        self._stream, self._group = connection.keys.statuses, hashlib.sha256(address.encode()).hexdigest()[:16]
         self._backlog: str | None = "0"
 
     async def subscribe(self) -> None:
@@ -26,7 +26,7 @@ class Outbox:
     async def read(self, count: int) -> list[Entry]:
         """Wait up to a second. An entry that the stream has dropped comes with no fields."""
         streams = {self._stream: self._backlog or ">"}
-        found = await self._line.confirmed(
+        found = await self._connection.confirmed(
             lambda client: client.xreadgroup(self._group, "sender", streams, count=count, block=1000)
         )
         entries: list[Entry] = found[0][1] if found else []

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from structride.store.line import Line
+from structride.store.async_connection import AsyncConnection
 from structride.store.records import REQUEST_STATUSES, pairs
 
 
@@ -25,8 +25,8 @@ class Overview(NamedTuple):
     counters: dict[str, float]  # each only rises
 
 
-async def read_overview(line: Line) -> Overview:
-    fields, counters, counts, lags, vehicles, alive = await line.run("overview", *REQUEST_STATUSES, confirm=False)
+async def read_overview(connection: AsyncConnection) -> Overview:
+    fields, counters, counts, lags, vehicles, alive = await connection.run("overview", *REQUEST_STATUSES, confirm=False)
     meta = pairs(fields)
     return Overview(
         ready=bool(alive) and meta["committed_epoch"] == meta["epoch"],

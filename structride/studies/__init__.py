@@ -1,1 +1,4 @@
-"""Many replays at once: comparisons, sweeps and fleet sizing."""
+"""Many replays at once: comparisons, sweeps and fleet sizing.
+
+It may import `reports` and `simulation`.
+"""

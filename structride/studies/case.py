@@ -9,13 +9,13 @@ from typing import Any
 
 from structride.dispatch.settings import DEFAULTS, MOST_SEATS, Settings, require_between
 from structride.errors import InputError
+from structride.inputs.fleets import MOST_VEHICLES, make_fleet
+from structride.inputs.trip_options import TripOptions
+from structride.inputs.trips import read_trips
+from structride.roads.cache.prepared import open_city
 from structride.roads.city import City
-from structride.roads.prepared import open_city
 from structride.simulation.disturbances import Disturbances
-from structride.simulation.fleets import MOST_VEHICLES, make_fleet
 from structride.simulation.scenario import Scenario
-from structride.simulation.trip_options import TripOptions
-from structride.simulation.trips import read_trips
 
 GROUPS: dict[str, Any] = {"reading": TripOptions, "settings": Settings, "disturbances": Disturbances}
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from structride.errors import StructRideError
 from structride.roads.traffic import read_hourly_times
-from structride.simulation.replay import replay, warm_up_replay
-from structride.simulation.results import summarise
+from structride.simulation.replay.results import summarise
+from structride.simulation.replay.runner import replay, warm_up_replay
 from structride.studies.case import Case
 
 Summary = dict[str, Any]

@@ -6,9 +6,9 @@ from typing import Any
 
 from structride.dispatch.settings import ALGORITHMS, require_between
 from structride.errors import InputError
-from structride.studies.bench import Bench
 from structride.studies.case import Case
 from structride.studies.findings import Findings, Point
+from structride.studies.runner import StudyRunner
 
 MOST_SEEDS = 1000
 NOTHING = ""  # is varied, in a comparison
@@ -42,6 +42,6 @@ class Plan:
                     points[point] = [case.with_flags({"seed": seed}) for seed in range(first, first + self.seeds)]
         return points
 
-    def run(self, bench: Bench) -> Findings:
+    def run(self, runner: StudyRunner) -> Findings:
         points = self.points()
-        return Findings(points, bench.run(case for cases in points.values() for case in cases))
+        return Findings(points, runner.run(case for cases in points.values() for case in cases))

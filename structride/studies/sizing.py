@@ -8,12 +8,12 @@ import numpy as np
 
 from structride.dispatch.settings import require_between
 from structride.errors import StructRideError
+from structride.inputs.fleets import MOST_VEHICLES, read_fleet
 from structride.reports.page import counted
-from structride.simulation.fleets import MOST_VEHICLES, read_fleet
 from structride.simulation.scenario import Scenario
-from structride.studies.bench import Bench
 from structride.studies.findings import Findings
 from structride.studies.plan import Plan
+from structride.studies.runner import StudyRunner
 from structride.units import ticks
 
 HOUR = ticks(3600)
@@ -28,19 +28,19 @@ class Sizing(NamedTuple):
     findings: Findings
 
 
-def size_fleet(plan: Plan, bench: Bench, rate: float, *, step: int = 1, most: int | None = None) -> Sizing:
+def size_fleet(plan: Plan, runner: StudyRunner, rate: float, *, step: int = 1, most: int | None = None) -> Sizing:
     """`plan` has one algorithm. A fleet reaches the rate if its mean over the seeds does."""
     require_between("step", step, 1, MOST_VEHICLES)
     require_between("max_vehicles", 1 if most is None else most, 1, MOST_VEHICLES)
-    guess, rates = _first_guess(bench.load(plan.base)), dict[int, float]()
+    guess, rates = _first_guess(runner.load(plan.base)), dict[int, float]()
     most = most or min(max(LIMIT_FACTOR * guess, LEAST_LIMIT), MOST_VEHICLES)
     if plan.base.fleet:
         most = min(most, len(read_fleet(plan.base.fleet)))
 
     def reaches(vehicles: int) -> bool:
-        findings = replace(plan, vary={"vehicles": [vehicles]}).run(bench)
-        if bench.failures or not (served := findings.spread(next(iter(findings.runs)), "service_rate")):
-            raise StructRideError(bench.why_failed())
+        findings = replace(plan, vary={"vehicles": [vehicles]}).run(runner)
+        if runner.failures or not (served := findings.spread(next(iter(findings.runs)), "service_rate")):
+            raise StructRideError(runner.why_failed())
         rates[vehicles] = served.mean
         return served.mean >= rate
 
@@ -51,7 +51,7 @@ def size_fleet(plan: Plan, bench: Bench, rate: float, *, step: int = 1, most: in
     else:
         verdict = f"No fleet tried reaches {100 * rate:g}%: {verdict}"
     tried = replace(plan, base=plan.base.with_flags({"vehicles": found or most}), vary={"vehicles": list(rates)})
-    return Sizing(found, verdict, tried, tried.run(bench))
+    return Sizing(found, verdict, tried, tried.run(runner))
 
 
 def smallest_fleet(reaches: Callable[[int], bool], guess: int, most: int, step: int) -> int | None:

@@ -1,4 +1,7 @@
-"""Reads CSV and Parquet files as people save them, and names the line of any value that cannot be used."""
+"""Reads CSV and Parquet files as people save them, and names the line of any value that cannot be used.
+
+Of this project, it imports only `errors` and `kernels`.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path

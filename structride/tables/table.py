@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from structride.arrays import Flags, Floats, Ints
 from structride.errors import InputError
+from structride.kernels.arrays import Flags, Floats, Ints
 
 NO_VALUE = ["nan", "nat", "na", "n/a", "#n/a", "null", "none", "\\n"]
 LINE = "line number"

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from structride.dispatch.dispatcher import LOCK_WITHIN
-from structride.dispatch.grouping import empty_tree, grow_tree
-from structride.dispatch.loads import fits
-from structride.dispatch.movement import advance
-from structride.simulation.punctual import PunctualFleet
+from structride.dispatch.sard.grouping import empty_tree, grow_tree
+from structride.dispatch.state.loads import fits
+from structride.dispatch.tracking.movement import advance
+from structride.simulation.replay.exact_fleet import ExactFleet
 from tests.support import reference
 from tests.support.cities import LOOKING_AHEAD, dispatcher_with, random_city, random_request
 from tests.support.engine import link, loss_of, neighbours_of, slots_of
@@ -30,10 +30,10 @@ def add_random_requests(dispatcher, random, numbers, times, now=0):
 def test_insertion_finds_the_cheapest_feasible_positions(random, capacity, supervised):
     city = random_city(random, 9)
     dispatcher = dispatcher_with(city, (0, capacity), supervised=supervised, without=LOOKING_AHEAD)
-    times, fleet = reference.all_pairs(city), PunctualFleet(dispatcher)
+    times, fleet = reference.all_pairs(city), ExactFleet(dispatcher)
     for number, now in enumerate(range(0, 800, 80)):
         fleet.drive_until(now)
-        advance(dispatcher.held, now, LOCK_WITHIN * supervised)
+        advance(dispatcher.state.held, now, LOCK_WITHIN * supervised)
         car, before = reference.state_of(dispatcher, 0)
         ride = add_random_requests(dispatcher, random, [number], times, now)[number]
         fleet.follow(dispatcher.dispatch(now).vehicles)
@@ -78,8 +78,16 @@ def test_the_additive_tree_holds_every_feasible_clique_with_its_schedule(random,
     neighbours, slots = neighbours_of(dispatcher), slots_of(dispatcher)
     order = sorted(rides, key=lambda r: (len(neighbours[r]), r))
 
-    tree, proposers = empty_tree(dispatcher.fleet.stops.shape[1]), np.array([slots[r] for r in order])
-    rows = grow_tree(tree, dispatcher.fleet, 0, proposers, dispatcher.pool, dispatcher.graph, dispatcher.roads.times)
+    tree, proposers = empty_tree(dispatcher.state.fleet.stops.shape[1]), np.array([slots[r] for r in order])
+    rows = grow_tree(
+        tree,
+        dispatcher.state.fleet,
+        0,
+        proposers,
+        dispatcher.state.pool,
+        dispatcher.state.graph,
+        dispatcher.state.roads.times,
+    )
 
     found = {}
     for row in range(1, rows):
@@ -98,11 +106,11 @@ def test_batches_equal_a_plain_sard_that_tests_every_vehicle_every_time(random, 
         reference.all_pairs(city),
         dispatcher_with(city, *vehicles, angle=angle, algorithm=algorithm, without=LOOKING_AHEAD),
     )
-    largest, fleet = max(capacity for _, capacity in vehicles), PunctualFleet(dispatcher)
+    largest, fleet = max(capacity for _, capacity in vehicles), ExactFleet(dispatcher)
     rides, edges = {}, set()
     for batch, now in enumerate(range(0, 600, 100)):
         fleet.drive_until(now)
-        advance(dispatcher.held, now, 0)
+        advance(dispatcher.state.held, now, 0)
         new = add_random_requests(dispatcher, random, range(6 * batch, 6 * batch + 6), times, now)
         rides = {r: ride for r, ride in (rides | new).items() if ride[0].deadline >= now}
         for a, b in combinations(rides, 2):

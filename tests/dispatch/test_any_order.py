@@ -7,9 +7,9 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from structride.dispatch.loads import party_load, vehicle_capacity
-from structride.dispatch.positioning import PING
-from structride.dispatch.schedules import DROPOFF, NO_LIMIT, PICKUP, Duty
+from structride.dispatch.state.loads import party_load, vehicle_capacity
+from structride.dispatch.state.schedules import DROPOFF, NO_LIMIT, PICKUP, Duty
+from structride.dispatch.tracking.map_matching import PING
 from structride.roads.city import City
 from structride.roads.traffic import CLOSED
 from structride.units import NEVER
@@ -45,8 +45,8 @@ class AnyOrder(RuleBasedStateMachine):
         self.reorders = algorithm in ("gas", "rtv")
         city, self.times = traffic(0)
         fleet = [(node, vehicle_capacity(*size)) for node, size in enumerate([(2, 0, 1), (4, 1, 2), (4, 0, 4)])]
-        patience = {"silent_seconds": 40, "release_seconds": 70, "no_show_grace": 10, "booking_lead": 30}
-        flags = {"safety_margin": margin, "algorithm": algorithm, "reposition": True, **patience}
+        timeouts = {"silent_seconds": 40, "release_seconds": 70, "no_show_grace": 10, "booking_lead": 30}
+        flags = {"safety_margin": margin, "algorithm": algorithm, "reposition": True, **timeouts}
         self.dispatcher = dispatcher_with(city, *fleet, supervised=True, **flags)
         self.now, self.made = 0, 0
         self.open, self.aboard, self.offered = {}, {}, []  # request -> row; request -> vehicle; (vehicle, request)
@@ -79,7 +79,7 @@ class AnyOrder(RuleBasedStateMachine):
             }
             limit = random.choice([NO_LIMIT, direct + 100])
             self.open[self.made] = request(self.made, *ends, riders=load, earliest=earliest, limit=limit, **terms)
-            self.dispatcher.diary.add(self.open[self.made])
+            self.dispatcher.later_requests.add(self.open[self.made])
             self.made += 1
 
     @rule(pick=picks)
@@ -131,7 +131,7 @@ class AnyOrder(RuleBasedStateMachine):
         dispatcher = self.dispatcher
         dispatcher.quote(request(-1, 0, 1), self.now)  # moves every vehicle on to now, and must change nothing else
         before = [dispatcher.stops(vehicle).copy() for vehicle in range(VEHICLES)]
-        locked = dispatcher.fleet.vehicles["locked"].copy()
+        locked = dispatcher.state.fleet.vehicles["locked"].copy()
         changes = dispatcher.dispatch(self.now)
         for number, delay in changes.released:
             for name in ("earliest", "pickup_deadline", "dropoff_deadline"):
@@ -156,7 +156,7 @@ class AnyOrder(RuleBasedStateMachine):
             self.ping(vehicle, node, 0, np.nan)
 
     def check_new_plan(self, vehicle, kept, changes):
-        stops, state = self.dispatcher.stops(vehicle), self.dispatcher.fleet.vehicles[vehicle]
+        stops, state = self.dispatcher.stops(vehicle), self.dispatcher.state.fleet.vehicles[vehicle]
         old = np.isin(stops["request"], kept["request"])
         same = stops[old]
         if self.reorders:
@@ -176,7 +176,7 @@ class AnyOrder(RuleBasedStateMachine):
     @invariant()
     def every_open_request_is_in_exactly_one_place(self):
         planned = [number for vehicle in range(VEHICLES) for number, action in self.stops(vehicle) if action == DROPOFF]
-        later = [number for number in range(self.made) if number in self.dispatcher.diary]
+        later = [number for number in range(self.made) if number in self.dispatcher.later_requests]
         assert sorted([*planned, *neighbours_of(self.dispatcher), *later]) == sorted(self.open)
 
     @invariant()

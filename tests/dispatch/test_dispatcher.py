@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from structride.dispatch.pool import Obstacle
-from structride.dispatch.positioning import PING
-from structride.dispatch.schedules import DROPOFF, NOWHERE, PICKUP
 from structride.dispatch.settings import Settings
+from structride.dispatch.state.pool import Obstacle
+from structride.dispatch.state.schedules import DROPOFF, NOWHERE, PICKUP
+from structride.dispatch.tracking.map_matching import PING
 from structride.errors import InputError
 from structride.roads.network import METERS_PER_DEGREE
 from structride.roads.traffic import CLOSED
@@ -23,7 +23,7 @@ def ping(dispatcher, *, time, meters, heading=np.nan, vehicle=0):
 
 
 def place(dispatcher, vehicle=0):
-    return dispatcher.fleet.vehicles[["node", "ready"]][vehicle].tolist()
+    return dispatcher.state.fleet.vehicles[["node", "ready"]][vehicle].tolist()
 
 
 def serving(road, *requests, vehicles=((0, 4),), **settings):
@@ -128,29 +128,29 @@ def test_a_pickup_from_another_vehicles_plan_stands(road):
     dispatcher.finish_stop(1, ride, PICKUP, 100)
     assert [plan(dispatcher, vehicle) for vehicle in (0, 1)] == ["", "-1"]
     dispatcher.finish_stop(1, ride, DROPOFF, 200)
-    assert dispatcher.fleet.vehicles["aboard"].tolist() == [0, 0]
+    assert dispatcher.state.fleet.vehicles["aboard"].tolist() == [0, 0]
 
 
 def test_the_nearest_idle_vehicle_is_sent_to_an_uncovered_origin_and_stops_there(road):
     dispatcher = serving(
         road, request(1, 30, 31, pickup_by=100), vehicles=[(0, 4), (10, 4)], reposition=True, without="planning"
     )
-    assert dispatcher.fleet.vehicles["goal"].tolist() == [NOWHERE, 30]
+    assert dispatcher.state.fleet.vehicles["goal"].tolist() == [NOWHERE, 30]
     assert dispatcher.dispatch(2500).vehicles.tolist() == [1]
-    assert dispatcher.fleet.vehicles[["node", "goal"]].tolist() == [(0, NOWHERE), (30, NOWHERE)]
+    assert dispatcher.state.fleet.vehicles[["node", "goal"]].tolist() == [(0, NOWHERE), (30, NOWHERE)]
 
 
 def test_no_vehicle_is_sent_to_a_covered_origin(road):
     vehicles = [(10, 1), *[(30, 1)] * 4]
     dispatcher = serving(road, request(1, 30, 31, riders=2), vehicles=vehicles, reposition=True)
-    assert (dispatcher.fleet.vehicles["goal"] == NOWHERE).all()
+    assert (dispatcher.state.fleet.vehicles["goal"] == NOWHERE).all()
 
 
 def test_a_crowd_at_one_corner_is_served_within_the_caps(road):
     crowd = [request(number, 0, 5 + number % 5, pickup_by=0) for number in range(120)]
     dispatcher = serving(road, *crowd, vehicles=[(0, 4)] * 70)
-    assert dispatcher.pool.size[0] == 0
-    assert dispatcher.fleet.stops["load"].max() <= 4
+    assert dispatcher.state.pool.size[0] == 0
+    assert dispatcher.state.fleet.stops["load"].max() <= 4
     assert min(dispatcher.work()["capped_pools"], dispatcher.work()["capped_trees"]) > 0
 
 

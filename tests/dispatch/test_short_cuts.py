@@ -4,15 +4,16 @@ import numba
 import numpy as np
 import pytest
 
-from structride.dispatch import crew, exchanges
-from structride.dispatch.insertion import INFEASIBLE, cheapest_insertion
-from structride.dispatch.nearby import EVERYONE, ZONES_AT_ONCE, sort_by_zone, with_time_for, within_reach
-from structride.dispatch.pool import waiting
+from structride.dispatch.lookahead import exchanges
+from structride.dispatch.search import threads
+from structride.dispatch.search.nearby import EVERYONE, ZONES_AT_ONCE, sort_by_zone, with_time_for, within_reach
 from structride.dispatch.settings import Settings
-from structride.roads.table import LONG
-from structride.simulation.fleets import make_fleet
-from structride.simulation.generated import generate_trips
-from structride.simulation.replay import replay
+from structride.dispatch.state.insertion import INFEASIBLE, cheapest_insertion
+from structride.dispatch.state.pool import waiting
+from structride.inputs.fleets import make_fleet
+from structride.roads.routing.table import LONG
+from structride.simulation.replay.runner import replay
+from structride.simulation.samples.generated import generate_trips
 from structride.simulation.scenario import Scenario
 from tests.support.cities import avenue, dispatcher_with, request
 
@@ -29,14 +30,14 @@ def decisions(run):
 
 @pytest.mark.parametrize("algorithm", ["sard", "sard-paper"])
 def test_any_number_of_threads_gives_the_same_run(town, monkeypatch, algorithm):
-    shared_by, share_out = set(), crew.Crew.share_out
+    shared_by, share_out = set(), threads.Threads.share_out
 
     def noting(self, *arguments):
         shared_by.add(len(results := share_out(self, *arguments)))
         return results
 
-    monkeypatch.setattr(crew, "PAIRS_A_THREAD", 1)
-    monkeypatch.setattr(crew.Crew, "share_out", noting)
+    monkeypatch.setattr(threads, "PAIRS_A_THREAD", 1)
+    monkeypatch.setattr(threads.Threads, "share_out", noting)
     alone, *others = (busy_run(town, algorithm=algorithm, threads=threads) for threads in (1, 2, 5))
     assert max(shared_by) > 1
     for run in others:
@@ -80,8 +81,8 @@ def test_narrowing_the_fleet_loses_no_vehicle_that_could_take_a_ride():
         (origin, destination), wait = random.choice(1100, 2, replace=False), random.integers(40_000)
         latest = wait + 100 * abs(origin - destination) + 9000
         dispatcher.add_requests(request(number, origin, destination, pickup_by=wait, dropoff_by=latest, dwell=50))
-        near, likely, able = narrowed(dispatcher.world, waiting(dispatcher.pool)[-1])
-        away = 100 * abs(dispatcher.fleet.vehicles["node"] - origin)
+        near, likely, able = narrowed(dispatcher.state.world, waiting(dispatcher.state.pool)[-1])
+        away = 100 * abs(dispatcher.state.fleet.vehicles["node"] - origin)
         assert sorted(near) == np.flatnonzero(away <= wait).tolist()
         assert set(np.flatnonzero(able)) <= set(likely) <= set(near)
         spared += len(near) - len(likely)

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from app.documents import DOCUMENTS
+from structride.app.documents import DOCUMENTS
 from tests.support.service import ROOT
 
 
@@ -14,5 +14,7 @@ def test_the_committed_document_matches_the_code(name):
 
 
 def test_help_does_not_wait_for_the_heavy_imports():
-    program = "import sys, app.cli; print(sorted({'numba', 'numpy', 'fastapi', 'polars'} & set(sys.modules)))"
+    program = (
+        "import sys, structride.app.cli; print(sorted({'numba', 'numpy', 'fastapi', 'polars'} & set(sys.modules)))"
+    )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"

@@ -9,26 +9,50 @@ import sysconfig
 import zipfile
 from pathlib import Path
 
+import pytest
 import yaml
 
-from structride.store.embedded import server_binary
+from structride.store.embedded import embedded_server, server_binary
 from tests.support.service import ENVIRONMENT, ROOT, eventually
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 
 
-def test_the_wheel_serves_outside_the_checkout(deployment, tmp_path, corner):
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(tmp_path / "site")
-    entry_points = next(tmp_path.glob("site/*.dist-info/entry_points.txt")).read_text()
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """The wheel, built from the source archive as a release is, and unpacked."""
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run([sys.executable, "-m", "build", "--no-isolation", "-o", folder, ROOT], check=True)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    return folder / "site"
+
+
+def test_the_wheel_installs_structride_and_nothing_else(site):
+    assert [each.name for each in site.iterdir() if each.suffix != ".dist-info"] == ["structride"]
+
+
+def test_the_images_link_keeps_the_released_health_check(site, tmp_path):
+    target, link = re.search(r'ln -s (\S+) "\$site/(\w+)"', (ROOT / "Dockerfile").read_text()).groups()
+    (tmp_path / link).symlink_to(site / target)
+    program = "import runpy, workers; print(workers); runpy.run_module('workers.health', run_name='__main__')"
+    with embedded_server(tmp_path / "redis") as (url, _):
+        env = ENVIRONMENT | {"PYTHONPATH": f"{tmp_path}:{site}", "STRUCTRIDE_REDIS": url}
+        check = subprocess.run([sys.executable, "-Pc", program], env=env, capture_output=True, text=True)
+    assert (str(tmp_path) in check.stdout, check.returncode, "ImportError" in check.stderr) == (True, 1, False)
+
+
+def test_the_wheel_serves_beside_a_users_own_app(deployment, site, tmp_path, corner):
+    for name in ("app", "workers"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('this hid the service')")
+    entry_points = next(site.glob("*.dist-info/entry_points.txt")).read_text()
     module, function = re.search(r"structride = (.+):(\w+)", entry_points).groups()
-    program = f"import app, structride, workers, {module}; print(app, structride, workers); {module}.{function}()"
+    program = f"import {module}; print({module}); {module}.{function}()"
     flags = "--network", deployment.network, "--data-dir", tmp_path / "data", "--port", "0", "--batch-seconds", "0.2"
     command = [sys.executable, "-uP", "-c", program, "serve", *flags]
-    process = deployment.start(command=command, env={"PYTHONPATH": str(tmp_path / "site")})
+    process = deployment.start(command=command, env={"PYTHONPATH": f"{tmp_path}:{site}"})
     api = deployment.connect(process)
-    assert process.log.count(str(tmp_path / "site")) == 3
+    assert str(site) in process.log
     eventually(api.is_ready, within=240)
     api.register("cab", corner(0, 0))
     api.request_once(api.book(corner(0, 0), corner(12, 12)), "assigned")

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from app import paths
-from structride.dispatch.positioning import PING
+from structride.app import schedule_paths as paths
+from structride.dispatch.tracking.map_matching import PING
 from structride.roads.city import City
 from structride.roads.network import METERS_PER_DEGREE, Network
 from structride.roads.roadmap import RoadMap, Shapes
@@ -51,7 +51,7 @@ def test_a_schedule_s_path_follows_the_bends(hairpin, monkeypatch):
     async def position(_):
         return SimpleNamespace(node="c", place=(start.lat, start.lon))
 
-    service = SimpleNamespace(city=hairpin, desk=SimpleNamespace(position=position))
+    service = SimpleNamespace(city=hairpin, store=SimpleNamespace(position=position))
     line = asyncio.run(paths.render_schedule("cab", None, service, path=True)).path.coordinates
     expected = [(390, 0), (400, 0), (200, -150), (0, 0), (0, 400), (200, 400), (200, 0), (400, 0)]
     assert np.array(line) * METERS_PER_DEGREE == pytest.approx(np.array(expected))
@@ -64,5 +64,5 @@ def test_a_ping_on_a_bend_is_placed_by_the_length_of_road_behind_it(hairpin, poi
     node = hairpin.network.node_named
     dispatcher = dispatcher_with(hairpin, (node["a"], 4), supervised=True)
     dispatcher.report_positions(np.array([(0, 1000, *degrees(point)[0], heading)], PING))
-    vehicle = dispatcher.fleet.vehicles[0]
+    vehicle = dispatcher.state.fleet.vehicles[0]
     assert (vehicle["node"], vehicle["ready"]) == (node["b"], 1000 + 10 * seconds_left)

@@ -4,9 +4,9 @@ import numba.core.event
 import pytest
 
 from structride.dispatch.settings import Settings
-from structride.simulation.generated import generate_trips
-from structride.simulation.replay import replay, warm_up_replay
-from structride.simulation.results import write_run
+from structride.simulation.replay.results import write_run
+from structride.simulation.replay.runner import replay, warm_up_replay
+from structride.simulation.samples.generated import generate_trips
 from structride.studies.case import Case
 from tests.simulation.test_replay import audit
 from tests.support.cities import BASELINES

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from structride.dispatch.settings import Settings
-from structride.simulation.fleets import make_fleet
-from structride.simulation.generated import generate_trips
-from structride.simulation.replay import replay
-from structride.simulation.results import summarise
+from structride.inputs.fleets import make_fleet
+from structride.inputs.trips import Trips
+from structride.simulation.replay.results import summarise
+from structride.simulation.replay.runner import replay
+from structride.simulation.samples.generated import generate_trips
 from structride.simulation.scenario import Scenario
-from structride.simulation.trips import Trips
 from tests.support.cities import LOOKING_AHEAD, avenue
 from tests.support.files import write_trips
 

@@ -2,7 +2,7 @@ import pytest
 
 from structride.roads.network import METERS_PER_DEGREE
 from structride.simulation.driver import Driver
-from structride.simulation.tally import Tally
+from structride.simulation.loadtest.observations import Observations
 from tests.support.cities import avenue
 
 
@@ -55,17 +55,17 @@ def test_a_driver_turns_only_at_a_corner_and_makes_no_stop_twice():
     ],
 )
 def test_the_tally_notices_lost_and_duplicated_requests(status, stops, expected):
-    tally, time = Tally(1), "2026-01-01T00:00:00Z"
-    tally.answers["r"] = {"status": status, "reason": None, "requested_at": time, "dropoff_deadline": time}
+    observations, time = Observations(1), "2026-01-01T00:00:00Z"
+    observations.answers["r"] = {"status": status, "reason": None, "requested_at": time, "dropoff_deadline": time}
     for action in stops:
-        tally.note_stop({"request_id": "r", "action": action}, 0)
-    assert tuple(tally.summary()[name] for name in ("served", "lost", "duplicated")) == expected
+        observations.note_stop({"request_id": "r", "action": action}, 0)
+    assert tuple(observations.summary()[name] for name in ("served", "lost", "duplicated")) == expected
 
 
 @pytest.mark.parametrize(("overlap", "duplicated"), [(0.1, 0), (30, 1)])
 def test_the_tally_notices_a_rider_on_two_schedules_at_once(monkeypatch, overlap, duplicated):
-    tally = Tally(1)
+    observations = Observations(1)
     for now, vehicle, requests in [(0, "a", {"r"}), (50, "b", {"r"}), (50 + overlap, "a", set())]:
-        monkeypatch.setattr("structride.simulation.tally.time.monotonic", lambda now=now: now)
-        tally.note_schedule(vehicle, requests)
-    assert tally.summary()["duplicated"] == duplicated
+        monkeypatch.setattr("structride.simulation.loadtest.observations.time.monotonic", lambda now=now: now)
+        observations.note_schedule(vehicle, requests)
+    assert observations.summary()["duplicated"] == duplicated

@@ -9,12 +9,12 @@ import pytest
 
 from benchmarks.margins import check_run
 from structride.dispatch.settings import Settings
-from structride.simulation.fleets import Fleet
-from structride.simulation.generated import generate_trips
-from structride.simulation.replay import replay
-from structride.simulation.results import write_run
+from structride.inputs.fleets import Fleet
+from structride.inputs.trips import Trips
+from structride.simulation.replay.results import write_run
+from structride.simulation.replay.runner import replay
+from structride.simulation.samples.generated import generate_trips
 from structride.simulation.scenario import Scenario
-from structride.simulation.trips import Trips
 from tests.support.cities import avenue
 from tests.support.files import write_fleet, write_hourly_times, write_trips
 from tests.support.reference import all_pairs

@@ -8,17 +8,17 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
-from app.cli import cli
 from benchmarks.insertion_order import Group
+from structride.app.cli import cli
 from structride.dispatch.settings import ALGORITHMS
 from structride.errors import InputError
-from structride.processes import own_command
-from structride.simulation.fleets import Fleet
-from structride.simulation.generated import generate_trips
-from structride.simulation.replay import replay
-from structride.simulation.results import summarise
-from structride.studies.bench import Bench
+from structride.inputs.fleets import Fleet
+from structride.runtime.processes import own_command
+from structride.simulation.replay.results import summarise
+from structride.simulation.replay.runner import replay
+from structride.simulation.samples.generated import generate_trips
 from structride.studies.case import Case
+from structride.studies.runner import StudyRunner
 from structride.studies.scenarios import read_override, read_plan
 from structride.studies.sizing import smallest_fleet
 from tests.support.files import write_fleet, write_trips
@@ -77,12 +77,12 @@ def test_an_interrupted_sweep_goes_on_where_it_was(tmp_path, case):
 
 
 def test_a_result_is_not_reused_once_damaged_or_once_its_trips_have_changed(tmp_path, town, case):
-    first = Bench(tmp_path).run([case])[case]
+    first = StudyRunner(tmp_path).run([case])[case]
     (file,) = tmp_path.glob("runs/*")
     file.write_text(file.read_text()[:100])
-    assert Bench(tmp_path).run([case])[case]["unified_cost"] == first["unified_cost"]
+    assert StudyRunner(tmp_path).run([case])[case]["unified_cost"] == first["unified_cost"]
     write_trips(case.trips, generate_trips(town.network, 30, 600))
-    assert Bench(tmp_path).run([case])[case]["requests"] == 30
+    assert StudyRunner(tmp_path).run([case])[case]["requests"] == 30
 
 
 def test_a_result_is_named_by_the_contents_of_its_history(tmp_path, case):
@@ -90,7 +90,7 @@ def test_a_result_is_named_by_the_contents_of_its_history(tmp_path, case):
     case, names = case.with_flags({"history": read_plan(tmp_path / "s.toml", {}).base.settings.history}), set()
     for text in ("one", "other", "one"):
         (tmp_path / "earlier.csv").write_text(text)
-        names.add(Bench(tmp_path)._file(case))
+        names.add(StudyRunner(tmp_path)._file(case))
     assert len(names) == 2
 
 

@@ -42,7 +42,7 @@ def ride_of(request):
 
 
 def state_of(dispatcher, number):
-    vehicle = dispatcher.fleet.vehicles[number]
+    vehicle = dispatcher.state.fleet.vehicles[number]
     car = Car(*(int(vehicle[name]) for name in ("node", "ready", "capacity", "aboard", "locked")))
     return car, [Stop(*stop) for stop in dispatcher.stops(number)[list(Stop._fields)].tolist()]
 

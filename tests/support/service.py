@@ -12,7 +12,7 @@ import httpx
 from prometheus_client.parser import text_string_to_metric_families
 from websockets.sync.client import connect
 
-from structride.processes import own_command
+from structride.runtime.processes import own_command
 
 ROOT = Path(__file__).parents[2]
 ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith("STRUCTRIDE_") or k == "STRUCTRIDE_CACHE_DIR"}

@@ -1,1 +1,4 @@
-"""The algorithms that SARD is compared with."""
+"""The algorithms that SARD is compared with.
+
+They may import all of `dispatch` but the dispatcher.
+"""

@@ -1,17 +1,17 @@
 """Greedy insertion of one request: bound each vehicle's added driving from below, and test them in that order."""
 
-from structride.arrays import Ints, Record, Records
-from structride.compiling import by_type, inner
-from structride.dispatch.assignment import mark_assigned
 from structride.dispatch.baselines.locks import NoLocks, Tickets, acquire, release
-from structride.dispatch.candidates import obstacle_among
-from structride.dispatch.insertion import INFEASIBLE, Insertion, cheapest_insertion, insert
-from structride.dispatch.nearby import ByZone, with_time_for, within_reach
-from structride.dispatch.pool import Obstacle, Pool
-from structride.dispatch.schedules import DROPOFF, NOBODY, PICKUP, Schedules
+from structride.dispatch.search.candidates import obstacle_among
+from structride.dispatch.search.nearby import ByZone, with_time_for, within_reach
+from structride.dispatch.state.assignment import mark_assigned
+from structride.dispatch.state.insertion import INFEASIBLE, Insertion, cheapest_insertion, insert
+from structride.dispatch.state.pool import Obstacle, Pool
+from structride.dispatch.state.schedules import DROPOFF, NOBODY, PICKUP, Schedules
+from structride.kernels.arrays import Ints, Record, Records
+from structride.kernels.compiling import by_type, inner
+from structride.kernels.heap import entry, item_of
 from structride.roads.city import Roads
-from structride.roads.heap import entry, item_of
-from structride.roads.travel_times import TravelTimes, time_from, time_to
+from structride.roads.routing.travel_times import TravelTimes, time_from, time_to
 
 NO_ENTRY = INFEASIBLE << 32  # sorts after every (cost, vehicle)
 

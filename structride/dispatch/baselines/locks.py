@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from structride.arrays import Ints
-from structride.atomics import fetch_and_add, give_way
-from structride.compiling import by_type
+from structride.kernels.arrays import Ints
+from structride.kernels.atomics import fetch_and_add, give_way
+from structride.kernels.compiling import by_type
 
 
 class Tickets(NamedTuple):

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from structride.compiling import kernel
 from structride.dispatch.algorithm import Algorithm, Batch, Moves
 from structride.dispatch.baselines.greedy import place_greedily
 from structride.dispatch.baselines.locks import NoLocks
-from structride.dispatch.nearby import EVERYONE, expect_search, sort_by_zone
-from structride.dispatch.pool import waiting
-from structride.dispatch.schedules import PICKUP
-from structride.dispatch.world import World
-from structride.holding import Held
+from structride.dispatch.search.nearby import EVERYONE, expect_search, sort_by_zone
+from structride.dispatch.state.pool import waiting
+from structride.dispatch.state.schedules import PICKUP
+from structride.dispatch.state.world import World
+from structride.kernels.compiling import kernel
+from structride.kernels.holding import Held
 
 
 class PruneGdp(Algorithm):
     refuses_at_once, clears_freed = True, False
 
     def match(self, batch: Batch) -> Moves:
-        _place_in_order(batch.held, batch.now)
+        _place_in_order(batch.state.held, batch.now)
         self.lap("insertion")
         return []
 

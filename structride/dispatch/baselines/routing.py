@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.arrays import Ints, Record, Records, record
-from structride.compiling import inner
-from structride.dispatch.loads import fits
-from structride.dispatch.schedules import ABSENT, DROPOFF, NOWHERE, PICKUP, measure_leg, retime
-from structride.roads.travel_times import TravelTimes, time_from
+from structride.dispatch.state.loads import fits
+from structride.dispatch.state.schedules import ABSENT, DROPOFF, NOWHERE, PICKUP, measure_leg, retime
+from structride.kernels.arrays import Ints, Record, Records, record
+from structride.kernels.compiling import inner
+from structride.roads.routing.travel_times import TravelTimes, time_from
 from structride.units import NEVER
 
 MOST_STEPS = 2000  # in one search

@@ -4,19 +4,19 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from structride.arrays import Ints
-from structride.atomics import fetch_and_add
-from structride.compiling import kernel
 from structride.dispatch.algorithm import Algorithm, Batch, Lap, Moves
 from structride.dispatch.baselines.greedy import place_greedily
 from structride.dispatch.baselines.locks import Tickets
-from structride.dispatch.crew import usable_cores
-from structride.dispatch.nearby import EVERYONE, ByZone, sort_by_zone
-from structride.dispatch.pool import Pool
-from structride.dispatch.schedules import Schedules
+from structride.dispatch.search.nearby import EVERYONE, ByZone, sort_by_zone
+from structride.dispatch.search.threads import usable_cores
 from structride.dispatch.settings import Settings
+from structride.dispatch.state.pool import Pool
+from structride.dispatch.state.schedules import Schedules
+from structride.kernels.arrays import Ints
+from structride.kernels.atomics import fetch_and_add
+from structride.kernels.compiling import kernel
 from structride.roads.city import City, Roads
-from structride.roads.travel_times import counting_afresh
+from structride.roads.routing.travel_times import counting_afresh
 
 THREADS = min(max(usable_cores(), 2), 8)
 REQUESTS_A_THREAD = 8  # fewer are placed before it has woken
@@ -30,7 +30,7 @@ class TicketAssign(Algorithm):
         self._helpers, self._conflicts = ThreadPoolExecutor(THREADS - 1), 0
 
     def match(self, batch: Batch) -> Moves:
-        now, (pool, _, fleet, roads) = batch.now, batch.world
+        now, (pool, _, fleet, roads) = batch.now, batch.state.world
         locks, taken = Tickets(*np.zeros((2, len(fleet.vehicles)), np.int64)), np.zeros(1, np.int64)
         shared = pool, fleet, sort_by_zone(fleet, roads.zones, EVERYONE), now, locks, taken
         helpers = range(1, min(THREADS, int(pool.size[0]) // REQUESTS_A_THREAD))

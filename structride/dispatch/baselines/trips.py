@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.arrays import Flags, Ints, Records, record
-from structride.compiling import inner, kernel
-from structride.dispatch.assignment import mark_assigned
-from structride.dispatch.baselines.market import CAPPED_RIDERS, CAPPED_TRIPS, TRIPS, Market, added_driving
+from structride.dispatch.baselines.open_riders import CAPPED_RIDERS, CAPPED_TRIPS, TRIPS, OpenRiders, added_driving
 from structride.dispatch.baselines.routing import adopt_route
-from structride.dispatch.bits import count_bits, lowest_bit
-from structride.dispatch.pool import Pool
-from structride.dispatch.schedules import ABSENT, DROPOFF, PICKUP, STOP, Schedules
-from structride.roads.heap import entry, item_of, pop, priority_of, push
-from structride.roads.travel_times import TravelTimes, time_from
+from structride.dispatch.state.assignment import mark_assigned
+from structride.dispatch.state.pool import Pool
+from structride.dispatch.state.schedules import ABSENT, DROPOFF, PICKUP, STOP, Schedules
+from structride.kernels.arrays import Flags, Ints, Records, record
+from structride.kernels.bits import count_bits, lowest_bit
+from structride.kernels.compiling import inner, kernel
+from structride.kernels.heap import entry, item_of, pop, priority_of, push
+from structride.roads.routing.travel_times import TravelTimes, time_from
 from structride.units import NEVER
 
 MOST_RIDERS = 30  # that one vehicle weighs: those that add the least driving
@@ -39,9 +39,11 @@ def empty_tree(riders: int) -> Tree:
 
 
 @inner
-def grow_tree(tree: Tree, market: Market, edges: Records, fleet: Schedules, number: int, times: TravelTimes) -> int:
+def grow_tree(
+    tree: Tree, open_riders: OpenRiders, edges: Records, fleet: Schedules, number: int, times: TravelTimes
+) -> int:
     """Fill the tree with a vehicle's trips, and return how many there are."""
-    count = _plant(tree, market, edges, market.bases[number].first_edge)
+    count = _plant(tree, open_riders, edges, open_riders.bases[number].first_edge)
     parent = level = level_end = 0
     while parent < count < MOST_TRIPS:
         if parent == level_end:
@@ -49,14 +51,17 @@ def grow_tree(tree: Tree, market: Market, edges: Records, fleet: Schedules, numb
         others = tree.trips[parent].members
         for candidate in range(lowest_bit(others)):  # which keeps each level sorted
             members = others | 1 << candidate
-            if count < MOST_TRIPS and _worth_trying(tree, members, tree.trips[level:level_end], market, times):
+            if count < MOST_TRIPS and _worth_trying(tree, members, tree.trips[level:level_end], open_riders, times):
                 riders = tree.members[: list_members(tree, members)]
                 trip = tree.trips[count]
-                trip.members, trip.added = members, added_driving(market, fleet.vehicles[number], number, riders, times)
+                trip.members, trip.added = (
+                    members,
+                    added_driving(open_riders, fleet.vehicles[number], number, riders, times),
+                )
                 count += trip.added != NEVER
         parent += 1
-    market.counters[TRIPS] += count
-    market.counters[CAPPED_TRIPS] += count == MOST_TRIPS
+    open_riders.counters[TRIPS] += count
+    open_riders.counters[CAPPED_TRIPS] += count == MOST_TRIPS
     return count
 
 
@@ -71,7 +76,7 @@ def list_members(tree: Tree, members: int) -> int:
 
 
 @inner
-def _plant(tree: Tree, market: Market, edges: Records, link: int) -> int:
+def _plant(tree: Tree, open_riders: OpenRiders, edges: Records, link: int) -> int:
     """Make the trips of one rider."""
     size = 0
     while link != ABSENT:
@@ -79,7 +84,7 @@ def _plant(tree: Tree, market: Market, edges: Records, link: int) -> int:
             push(tree.heap, size, entry(edges[link].added, edges[link].rider))
             size += 1
         link = edges[link].next
-    market.counters[CAPPED_RIDERS] += size > MOST_RIDERS
+    open_riders.counters[CAPPED_RIDERS] += size > MOST_RIDERS
     for place in range(min(size, MOST_RIDERS)):
         cheapest, trip = pop(tree.heap, size - place), tree.trips[place]
         tree.candidates[place], trip.members, trip.added = item_of(cheapest), 1 << place, priority_of(cheapest)
@@ -87,12 +92,15 @@ def _plant(tree: Tree, market: Market, edges: Records, link: int) -> int:
 
 
 @inner
-def _worth_trying(tree: Tree, members: int, smaller: Records, market: Market, times: TravelTimes) -> bool:
+def _worth_trying(tree: Tree, members: int, smaller: Records, open_riders: OpenRiders, times: TravelTimes) -> bool:
     """A pair needs its request–request edge. A larger trip needs all those with one rider fewer."""
     rest = members & (members - 1)
     if count_bits(rest) == 1:
-        one, other = market.rides[tree.candidates[lowest_bit(members)]], market.rides[tree.candidates[lowest_bit(rest)]]
-        return _can_follow(one, other, market.now, times) or _can_follow(other, one, market.now, times)
+        one, other = (
+            open_riders.rides[tree.candidates[lowest_bit(members)]],
+            open_riders.rides[tree.candidates[lowest_bit(rest)]],
+        )
+        return _can_follow(one, other, open_riders.now, times) or _can_follow(other, one, open_riders.now, times)
     while rest:
         wanted, low, high = members ^ (rest & -rest), 0, len(smaller) - 1
         while low < high:
@@ -118,18 +126,20 @@ def _can_follow(first: Records, second: Records, now: int, times: TravelTimes) -
 
 
 @kernel
-def give_trip(market: Market, pool: Pool, fleet: Schedules, number: int, riders: Ints, times: TravelTimes) -> None:
+def give_trip(
+    open_riders: OpenRiders, pool: Pool, fleet: Schedules, number: int, riders: Ints, times: TravelTimes
+) -> None:
     """Give a vehicle the best schedule for the stops that it keeps and these riders, who must be known to fit."""
-    vehicle, stops, kept = fleet.vehicles[number], fleet.stops[number], market.bases[number].kept
-    added_driving(market, vehicle, number, riders, times)
+    vehicle, stops, kept = fleet.vehicles[number], fleet.stops[number], open_riders.bases[number].kept
+    added_driving(open_riders, vehicle, number, riders, times)
     route = np.empty(kept + 2 * len(riders), STOP)
     for position in range(len(route)):
-        task = market.router.order[position]
+        task = open_riders.router.order[position]
         if task < kept:
-            route[position] = stops[market.tasks[number, task].position]
+            route[position] = stops[open_riders.tasks[number, task].position]
         else:
-            route[position] = market.rides[riders[(task - kept) // 2], (task - kept) % 2]
+            route[position] = open_riders.rides[riders[(task - kept) // 2], (task - kept) % 2]
     adopt_route(vehicle, stops, route, times)
     for rider in riders:
-        if market.riders[rider].slot != ABSENT:
-            mark_assigned(pool, market.riders[rider].slot, fleet, number)
+        if open_riders.riders[rider].slot != ABSENT:
+            mark_assigned(pool, open_riders.riders[rider].slot, fleet, number)

@@ -9,8 +9,8 @@ from structride.dispatch import algorithm
 from structride.dispatch.plugin import loading, probes
 from structride.dispatch.plugin.batch import Algorithm, Batch
 from structride.dispatch.plugin.views import Vehicle
-from structride.dispatch.schedules import empty_schedules
 from structride.dispatch.settings import Settings
+from structride.dispatch.state.schedules import empty_schedules
 from structride.roads.city import City
 from structride.roads.view import Network
 from structride.units import NEVER, ticks
@@ -34,7 +34,7 @@ class Adapter(algorithm.Algorithm):
 
     def match(self, batch: algorithm.Batch) -> algorithm.Moves:
         view = self._view(batch)
-        if self._last_request is None or batch.pool.size[0]:
+        if self._last_request is None or batch.state.pool.size[0]:
             self._last_request = batch.now
         self._due = batch.now if batch.now < self._last_request + LULL else NEVER
         with self._reporting_failure(), contextlib.ExitStack() as stack:
@@ -42,23 +42,23 @@ class Adapter(algorithm.Algorithm):
             if self._plugin is None:
                 self._plugin = self._make()
             self._plugin.dispatch(view)
-        probes.note_obstacles(batch.pool, batch.fleet, batch.roads.times)
+        probes.note_obstacles(batch.state.pool, batch.state.fleet, batch.state.roads.times)
         self.lap("plugin")
         return []
 
     def next_due(self) -> int:
         return self._due
 
-    def rehearse(self) -> None:
-        self._make = Rehearsal
+    def begin_warm_up(self) -> None:
+        self._make = WarmUpPlugin
 
     def _view(self, batch: algorithm.Batch) -> Batch:
-        if batch.roads is not self._city.roads:  # the travel times have changed
+        if batch.state.roads is not self._city.roads:  # the travel times have changed
             self._city = copy.copy(self._city)
-            self._city.roads = batch.roads
+            self._city.roads = batch.state.roads
             self._network = Network(self._city)
-        self._fleet = batch.fleet
-        added = range(len(self._vehicles), len(batch.fleet.vehicles))
+        self._fleet = batch.state.fleet
+        added = range(len(self._vehicles), len(batch.state.fleet.vehicles))
         self._vehicles += [Vehicle(number, lambda: self._fleet, self._network.nodes) for number in added]
         return Batch(batch, self._network, self._vehicles, self.settings.angle)
 
@@ -80,7 +80,7 @@ class Adapter(algorithm.Algorithm):
             self._complaint = ""
 
 
-class Rehearsal:
+class WarmUpPlugin:
     """Stands in for a plug-in during the warm-up, which must not be among the things that it learns from."""
 
     def dispatch(self, batch: Batch) -> None:

@@ -5,17 +5,18 @@ from typing import Protocol
 
 import numpy as np
 
-from structride.arrays import Ints
 from structride.dispatch import algorithm
-from structride.dispatch.insertion import INFEASIBLE
-from structride.dispatch.linking import Sharing, least_cosine, link_new_requests
 from structride.dispatch.plugin import probes
 from structride.dispatch.plugin.views import Insertion, Request, Vehicle, requests_of
-from structride.dispatch.pool import waiting
-from structride.dispatch.schedules import NOWHERE, Duty, empty_schedules
-from structride.dispatch.shareability import empty_graph
-from structride.dispatch.world import hold_world
+from structride.dispatch.sard.graph_building import Sharing, least_cosine, link_new_requests
+from structride.dispatch.state.engine_state import EngineState
+from structride.dispatch.state.insertion import INFEASIBLE
+from structride.dispatch.state.pool import waiting
+from structride.dispatch.state.schedules import NOWHERE, Duty, empty_schedules
+from structride.dispatch.state.shareability import empty_graph
+from structride.dispatch.state.world import hold_world
 from structride.errors import StructRideError
+from structride.kernels.arrays import Ints
 from structride.roads.view import Network
 from structride.units import TICKS_PER_SECOND
 
@@ -34,9 +35,10 @@ class Algorithm(Protocol):
 class Batch:
     """The requests that wait, the fleet, and the means to match them. Each answer reflects the decisions so far."""
 
-    def __init__(self, state: algorithm.Batch, network: Network, vehicles: Sequence[Vehicle], angle: float) -> None:
-        self._current: algorithm.Batch | None = state
-        self._now, self._network, self._vehicles, self._angle = state.now, network, vehicles, angle
+    def __init__(self, batch: algorithm.Batch, network: Network, vehicles: Sequence[Vehicle], angle: float) -> None:
+        state = batch.state
+        self._current: EngineState | None = state
+        self._now, self._network, self._vehicles, self._angle = batch.now, network, vehicles, angle
         self._scratch = empty_schedules(1, state.fleet.stops.shape[1])
         slots = waiting(state.pool)
         self._requests = dict(zip(slots.tolist(), requests_of(state.pool.rides[slots], network.nodes), strict=True))
@@ -89,7 +91,7 @@ class Batch:
         pool.state["new"] = True  # so that every pair is tested afresh
         graph = empty_graph().with_slots(len(pool.order))
         world = hold_world(state.world._replace(pool=pool, graph=graph))
-        link_new_requests(world, Sharing(state.now, state.largest, least_cosine(self._angle)))
+        link_new_requests(world, Sharing(self._now, state.largest, least_cosine(self._angle)))
         slots, requests = list(self._requests), self.requests
         linked = np.unpackbits(graph.neighbours[slots].view(np.uint8), axis=1, bitorder="little")[:, slots]
         return [(requests[one], requests[other]) for one, other in np.argwhere(np.triu(linked)).tolist()]
@@ -117,7 +119,7 @@ class Batch:
             record["goal"], record["changed"] = goal, True
 
     @property
-    def _state(self) -> algorithm.Batch:
+    def _state(self) -> EngineState:
         if self._current is None:
             raise Refused("This batch is over. Use the one that dispatch was last given.")
         return self._current

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from structride.arrays import Ints, Record, Records
-from structride.compiling import inner, kernel
-from structride.dispatch.assignment import assign
-from structride.dispatch.insertion import INFEASIBLE, cheapest_insertion, insert
-from structride.dispatch.pool import Obstacle, Pool, waiting
-from structride.dispatch.schedules import PICKUP, Schedules, copy_schedule, is_available
-from structride.roads.travel_times import TravelTimes, time_to
+from structride.dispatch.state.assignment import assign
+from structride.dispatch.state.insertion import INFEASIBLE, cheapest_insertion, insert
+from structride.dispatch.state.pool import Obstacle, Pool, waiting
+from structride.dispatch.state.schedules import PICKUP, Schedules, copy_schedule, is_available
+from structride.kernels.arrays import Ints, Record, Records
+from structride.kernels.compiling import inner, kernel
+from structride.roads.routing.travel_times import TravelTimes, time_to
 
 
 @kernel

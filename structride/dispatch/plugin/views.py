@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from structride.arrays import Record, Records
-from structride.dispatch.loads import seats
-from structride.dispatch.schedules import DROPOFF, NOWHERE, PICKUP, Schedules
+from structride.dispatch.state.loads import seats
+from structride.dispatch.state.schedules import DROPOFF, NOWHERE, PICKUP, Schedules
+from structride.kernels.arrays import Record, Records
 from structride.units import TICKS_PER_SECOND
 
 

@@ -1,4 +1,7 @@
-"""Reads road networks from users' files."""
+"""Reads road networks from users' files.
+
+They may import `tables` and `roadmap`.
+"""
 
 from pathlib import Path
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from structride.arrays import Floats, Ints
 from structride.errors import InputError
+from structride.kernels.arrays import Floats, Ints
 from structride.roads.readers.geometry import meters_between
 
 if TYPE_CHECKING:

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from structride.arrays import Floats, Ints
 from structride.errors import InputError
+from structride.kernels.arrays import Floats, Ints
+from structride.roads.readers.compression import as_text, first_bytes
 from structride.roads.readers.coordinates import Survey, locate
 from structride.roads.readers.links import Link, assemble, counted
-from structride.roads.readers.packing import as_text, first_bytes
 from structride.roads.roadmap import LONGEST_EDGE_SECONDS, RoadMap
 from structride.tables import Spellings, Table, read_table
 

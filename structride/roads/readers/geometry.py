@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.arrays import Flags, Floats, Ints
 from structride.errors import InputError
+from structride.kernels.arrays import Flags, Floats, Ints
 
 METERS_PER_DEGREE = 111_195
 LONGEST_METERS = 200  # of an edge

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.arrays import Floats, Ints
 from structride.errors import InputError
+from structride.kernels.arrays import Floats, Ints
 from structride.roads.readers.coordinates import Survey, locate
 from structride.roads.readers.geometry import Lines, filled_in, node_places, spread
 from structride.roads.roadmap import LONGEST_EDGE_SECONDS, RoadMap, Shapes

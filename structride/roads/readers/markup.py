@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.parsers import expat
 
 from structride.errors import InputError
-from structride.roads.readers.packing import CHUNK_BYTES, damaged, require_whole_xml, unpacked
+from structride.roads.readers.compression import CHUNK_BYTES, damaged, require_whole_xml, unpacked
 from structride.roads.readers.sources import Kind
 
 DEEPEST = 100

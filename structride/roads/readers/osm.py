@@ -10,10 +10,10 @@ import osmium
 
 from structride.errors import InputError
 from structride.roads.readers import cars
+from structride.roads.readers.compression import damaged, require_whole_pbf, require_whole_xml, unpacked
 from structride.roads.readers.coordinates import DEGREES
 from structride.roads.readers.geometry import refuse_more_points
 from structride.roads.readers.links import Link, Point, assemble, counted
-from structride.roads.readers.packing import damaged, require_whole_pbf, require_whole_xml, unpacked
 from structride.roads.readers.sources import Kind
 from structride.roads.readers.speeds import KMH
 from structride.roads.roadmap import RoadMap

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from structride.errors import InputError
-from structride.roads.readers.packing import as_text, first_bytes, refuse_larger
+from structride.roads.readers.compression import as_text, first_bytes, refuse_larger
 
 KINDS = (
     "A network is an OpenStreetMap, OSMnx GraphML or MATSim file, or a folder with nodes.csv and edges.csv, "

@@ -11,13 +11,13 @@ import osmium
 import pytest
 
 from structride.dispatch.settings import Settings
+from structride.inputs.fleets import make_fleet
 from structride.roads.city import City
 from structride.roads.network import Network
 from structride.roads.readers import read_map
-from structride.simulation.fleets import make_fleet
-from structride.simulation.generated import generate_trips
-from structride.simulation.replay import replay
-from structride.simulation.results import write_run
+from structride.simulation.replay.results import write_run
+from structride.simulation.replay.runner import replay
+from structride.simulation.samples.generated import generate_trips
 from structride.simulation.scenario import Scenario
 from tests.roads.readers.maps import EARTH, course, edges_of, fastest, length
 

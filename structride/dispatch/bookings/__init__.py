@@ -1,0 +1,1 @@
+"""Rides booked ahead. Of `dispatch`, it may import `tracking`, `search` and `state`."""

@@ -1,0 +1,213 @@
+"""Plans where idle vehicles wait.
+
+A zone risks its requests' penalty when the vehicles within reach of it are too few for the demand that competes for
+them. A vehicle is worth the risk that it takes off all the zones that it reaches, and moves when it would be worth
+more elsewhere by more than the drive. Each move updates the worth of the next.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from structride.dispatch.lookahead.forecast import RECENT, Forecast, mean_allowance, mean_trip
+from structride.dispatch.lookahead.zone_times import ZoneTimes
+from structride.dispatch.state.schedules import NOBODY, NOWHERE, Schedules, is_available
+from structride.kernels.arrays import Floats, Ints, Records, record
+from structride.kernels.compiling import inner, kernel
+from structride.roads.routing.travel_times import TravelTimes, time_from, time_to
+from structride.roads.traffic import CLOSED
+
+REACH = 0.8  # mean allowances, at which a vehicle's chance of being in time has fallen to nothing
+CAUTION = 5.0  # a plan looks one mean trip ahead, but a vehicle stays useful for several
+HALF_TRUST = 10  # requests, so that the first few do not draw the whole fleet
+SHORTEST_SPAN = 0.5  # mean trips that a count is taken to cover, since the first seconds say little of where demand is
+LEAST_WORTH = 0.1  # mean trips, below which a zone is sent nothing
+SETTING_OFF = 0.25  # mean allowances added to each drive, when drives are compared
+
+BALANCE = record(
+    supply=np.float64,  # vehicles that are in the zone, or soon will be
+    cover=np.float64,  # the supply within reach
+    rivals=np.float64,  # the empty vehicles that requests within reach will need
+    stake=np.float64,  # the penalty of its own share of them, in ticks
+    risk=np.float64,  # the penalty that one more vehicle of cover would save
+    worth=np.float64,  # of one more vehicle in the zone
+    standing=np.int32,  # the first of a list of vehicles that may be moved, or NOBODY
+    settled=np.bool_,  # no move to it pays
+)
+
+
+class Plan(NamedTuple):
+    zones: Records
+    next_standing: Ints  # [vehicle]
+    zone_times: ZoneTimes
+    reach: float
+
+
+@kernel
+def plan_moves(
+    fleet: Schedules, forecast: Forecast, zone_times: ZoneTimes, times: TravelTimes, now: int, penalty: float
+) -> None:
+    """Send vehicles to the zone where one is worth most, for as long as that pays. None is turned round on its way."""
+    totals = forecast.totals[0]
+    zones = np.zeros(len(forecast.zones), BALANCE)
+    plan = Plan(zones, np.empty(len(fleet.vehicles), np.int64), zone_times, REACH * mean_allowance(totals))
+    _count_supply(plan, fleet, forecast, now)
+    _weigh_demand(plan, forecast, penalty)
+    while True:
+        target = _neediest(zones, LEAST_WORTH * mean_trip(totals))
+        if target == NOWHERE:
+            return
+        source = _best_source(plan, target, SETTING_OFF * mean_allowance(totals))
+        zones[target].settled = source == NOWHERE or not _move(plan, source, target, fleet, forecast, times)
+
+
+@kernel
+def times_to_demand(forecast: Forecast, zone_times: ZoneTimes) -> Floats:
+    """Return each zone's time to the demand: a soft minimum, to which nearer and busier zones add more."""
+    totals = forecast.totals[0]
+    scale, nearness = mean_allowance(totals), np.full(len(forecast.zones), 1e-300)
+    for target in range(len(nearness)):
+        share = forecast.zones[target].direct / max(totals.direct, 1.0)
+        for source in range(len(nearness) if share else 0):
+            nearness[source] += share * np.exp(-zone_times.time[target, source] / scale)
+    for source in range(len(nearness)):
+        nearness[source] = -scale * np.log(nearness[source])
+    return nearness
+
+
+@inner
+def _count_supply(plan: Plan, fleet: Schedules, forecast: Forecast, now: int) -> None:
+    """A busy vehicle counts where its schedule ends, and for less the later that is."""
+    horizon = mean_trip(forecast.totals[0])
+    for zone in plan.zones:
+        zone.standing = NOBODY
+    for number in range(len(fleet.vehicles)):
+        vehicle = fleet.vehicles[number]
+        if not is_available(vehicle) or vehicle.shift_end < now + horizon:
+            continue
+        if vehicle.length:
+            last = fleet.stops[number, vehicle.length - 1]
+            plan.zones[last.node >> forecast.bits].supply += max(0.0, 1 - (last.arrival - now) / horizon)
+        elif vehicle.goal != NOWHERE:
+            plan.zones[vehicle.goal >> forecast.bits].supply += 1
+        else:
+            zone = plan.zones[vehicle.node >> forecast.bits]
+            zone.supply += 1
+            plan.next_standing[number], zone.standing = zone.standing, number
+
+
+@inner
+def _weigh_demand(plan: Plan, forecast: Forecast, penalty: float) -> None:
+    totals = forecast.totals[0]
+    trust = totals.requests / (totals.requests + HALF_TRUST)
+    # This turns a count into the number expected within one mean trip.
+    ahead = trust * mean_trip(totals) / max(totals.span, SHORTEST_SPAN * mean_trip(totals))
+    for target in range(len(plan.zones)):
+        zone, demand = plan.zones[target], forecast.zones[target]
+        if demand.requests < 1e-3:
+            continue
+        for source in plan.zone_times.sources[target]:
+            chance = _chance(plan, target, source)
+            if chance <= 0:
+                break
+            zone.cover += chance * plan.zones[source].supply
+            zone.rivals += chance * forecast.zones[source].need * ahead
+        zone.stake = CAUTION * penalty * demand.direct / demand.requests * demand.need * ahead
+        _reassess(plan, target)
+
+
+@inner
+def _chance(plan: Plan, target: int, source: int) -> float:
+    """That a vehicle in one zone is in time for a request in another. It is negative beyond reach."""
+    return float(1 - (plan.zone_times.time[target, source] / plan.reach) ** 2)
+
+
+@inner
+def _reassess(plan: Plan, target: int) -> None:
+    """Work out a zone's risk from its cover, and pass the change on to the zones that reach it."""
+    zone = plan.zones[target]
+    surplus = zone.cover - zone.rivals
+    short = (1 - surplus / np.sqrt(zone.rivals + 1 + surplus**2)) / 2  # the chance of it, with long tails
+    change = zone.stake * short / (zone.rivals + 1) - zone.risk
+    zone.risk += change
+    for source in plan.zone_times.sources[target]:
+        chance = _chance(plan, target, source)
+        if chance <= 0:
+            break
+        plan.zones[source].worth += chance * change
+
+
+@inner
+def _add_supply(plan: Plan, source: int, vehicles: int) -> None:
+    for target in plan.zone_times.targets[source]:
+        chance = _chance(plan, target, source)
+        if chance <= 0:
+            break
+        if plan.zones[target].stake:
+            plan.zones[target].cover += chance * vehicles
+            _reassess(plan, target)
+
+
+@inner
+def _neediest(zones: Records, least: float) -> int:
+    best = NOWHERE
+    for number in range(len(zones)):
+        if zones[number].worth > least and zones[number].stake and not zones[number].settled:
+            best, least = number, zones[number].worth
+    return best
+
+
+@inner
+def _best_source(plan: Plan, target: int, setting_off: float) -> int:
+    """Choose the zone whose vehicle would gain the most for each tick that it drives."""
+    best, most = NOWHERE, 0.0
+    for source in range(len(plan.zones)):
+        gain, drive = plan.zones[target].worth - plan.zones[source].worth, plan.zone_times.time[target, source]
+        if gain > max(drive, most * (drive + setting_off)) and plan.zones[source].standing != NOBODY:
+            best, most = source, gain / (drive + setting_off)
+    return best
+
+
+@inner
+def _move(plan: Plan, source: int, target: int, fleet: Schedules, forecast: Forecast, times: TravelTimes) -> bool:
+    """Send the source's nearest vehicle, unless it would then be wanted back."""
+    _add_supply(plan, source, -1)
+    _add_supply(plan, target, 1)
+    if plan.zones[target].worth >= plan.zones[source].worth:
+        goal = _most_central(forecast.recent[target, : min(forecast.zones[target].origins, RECENT)], times)
+        number = _take_nearest(plan, source, goal, fleet.vehicles, times)
+        if number != NOBODY:
+            fleet.vehicles[number].goal, fleet.vehicles[number].changed = goal, True
+            return True
+    _add_supply(plan, source, 1)
+    _add_supply(plan, target, -1)
+    return False
+
+
+@inner
+def _most_central(origins: Ints, times: TravelTimes) -> int:
+    best, least = origins[0], 1 << 60
+    for origin in origins:
+        total = 0
+        for other in origins:
+            total += time_from(times, origin, other)
+        if total < least:
+            best, least = origin, total
+    return int(best)
+
+
+@inner
+def _take_nearest(plan: Plan, source: int, goal: int, vehicles: Records, times: TravelTimes) -> int:
+    """Take it off its zone's list. Return NOBODY if closed roads or the ends of their shifts hold all of them."""
+    best, before_best, least = NOBODY, NOBODY, CLOSED
+    before, number = NOBODY, int(plan.zones[source].standing)
+    while number != NOBODY:
+        drive = time_to(times, goal, vehicles[number].node)
+        if drive < least and vehicles[number].ready + drive < vehicles[number].shift_end:
+            best, before_best, least = number, before, drive
+        before, number = number, plan.next_standing[number]
+    if before_best != NOBODY:
+        plan.next_standing[before_best] = plan.next_standing[best]
+    elif best != NOBODY:
+        plan.zones[source].standing = plan.next_standing[best]
+    return best

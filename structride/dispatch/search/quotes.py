@@ -1,0 +1,35 @@
+"""What a request would get, without booking it."""
+
+import numpy as np
+
+from structride.dispatch.search.candidates import best_vehicle, obstacle_among
+from structride.dispatch.search.nearby import all_within_reach
+from structride.dispatch.search.pricing import Prices, highest_price
+from structride.dispatch.state.insertion import cheapest_insertion, insert
+from structride.dispatch.state.pool import Obstacle, describe_ride
+from structride.dispatch.state.schedules import NOBODY, PICKUP, STOP, Schedules, copy_schedule
+from structride.kernels.arrays import Records
+from structride.kernels.compiling import kernel
+from structride.roads.routing.travel_times import TravelTimes
+
+NO_OBSTACLE = -1
+
+
+@kernel
+def quote(
+    fleet: Schedules, requests: Records, margin: int, prices: Prices, scratch: Schedules, times: TravelTimes
+) -> tuple[int, int, int]:
+    """Return (NO_OBSTACLE, pickup time, drop-off time) for the one request given, or (Obstacle, 0, 0)."""
+    ride, near = np.empty(2, STOP), np.empty(len(fleet.vehicles), np.int64)
+    describe_ride(ride, requests[0], margin, times)
+    nearby = near[: all_within_reach(fleet.vehicles, ride[PICKUP], times, near)]
+    number, price = best_vehicle(nearby, fleet, ride, NOBODY, prices, scratch, times)
+    if number == NOBODY:
+        return obstacle_among(nearby, fleet, ride, times), 0, 0
+    if price > highest_price(ride, prices):
+        return Obstacle.FLEET_BUSY.value, 0, 0
+    copy_schedule(fleet, number, scratch, 0)
+    vehicle, stops = scratch.vehicles[0], scratch.stops[0]
+    insertion = cheapest_insertion(vehicle, stops, ride, times)
+    insert(vehicle, stops, ride, insertion, times)
+    return NO_OBSTACLE, stops[insertion.pickup].arrival, stops[insertion.dropoff + 1].arrival

@@ -1,0 +1,1 @@
+"""Reads users' trip and fleet files. It may import `dispatch`, `roads` and `tables`."""

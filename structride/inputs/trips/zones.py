@@ -1,0 +1,139 @@
+"""Reads zones from GeoJSON or a shapefile, and finds the nodes that lie in each."""
+
+import io
+import json
+import struct
+import warnings
+import zipfile
+import zlib
+from collections import defaultdict
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyproj
+import shapefile
+import shapely
+import shapely.geometry
+
+from structride.errors import InputError
+from structride.inputs.trips.ends import zone_name
+from structride.kernels.arrays import Ints
+from structride.roads.network import Network
+from structride.tables.columns import plain
+from structride.tables.text import read_start, read_text
+
+MOST_BYTES = 256 << 20
+ID_NAMES = "locationid zoneid areanumbe areanumber areanum1 geoid10 geoid20 geoid taz tazid id objectid zone name"
+SHAPEFILE_PARTS = ".shp", ".dbf", ".prj"
+MALFORMED = ValueError, TypeError, LookupError, AttributeError, RecursionError, shapely.errors.ShapelyError
+CORRUPT = shapefile.ShapefileException, struct.error, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, Warning
+
+
+class Layer(NamedTuple):
+    properties: list[dict[str, Any]]
+    shapes: list[Any]
+    crs: str | None  # None for longitude and latitude
+
+
+def read_zones(path: Path, network: Network, id_name: str | None) -> dict[str, Ints]:
+    """Return the nodes of each zone. Shapes that share an id are one zone."""
+    layer = _read_layer(path)
+    names = _names(path, layer.properties, id_name)
+    try:
+        project = pyproj.Transformer.from_crs("EPSG:4326", layer.crs or "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(f"--zones {path} names a coordinate system that is not known: {error}") from error
+    x, y = project.transform(network.lon, network.lat)
+    shape_of, nodes = shapely.STRtree(shapely.points(x, y)).query(layer.shapes, "intersects")
+    if not len(nodes):
+        cause = ""
+        if shapely.STRtree(shapely.points(y, x)).query(layer.shapes, "intersects").size:
+            cause = " Its latitude and longitude look swapped."
+        elif layer.crs is None and np.abs(shapely.total_bounds(layer.shapes)).max() > 360:
+            cause = " It is not in degrees, and names no coordinate system. A shapefile does so in its .prj file."
+        raise InputError(f"--zones {path} holds no node of the network ({network.extent()}).{cause}")
+    parts = defaultdict(list)
+    for name, inside in zip(names, np.split(nodes, np.searchsorted(shape_of, range(1, len(names)))), strict=True):
+        parts[name].append(inside)
+    return {name: np.unique(np.concatenate(each)) for name, each in parts.items()}
+
+
+def _read_layer(path: Path) -> Layer:
+    if path.is_dir() or read_start(path, 2) == b"PK" or path.suffix.lower() in (*SHAPEFILE_PARTS, ".shx"):
+        try:
+            layer = _read_shapefile(path)
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+        except (*MALFORMED, *CORRUPT) as error:
+            raise InputError(f"--zones {path} is a truncated or corrupt shapefile: {error}") from error
+    else:
+        try:
+            layer = _read_geojson(path)
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"--zones {path}, line {error.lineno}: not whole, valid JSON in UTF-8: {error.msg}."
+            ) from error
+        except MALFORMED as error:
+            raise InputError(f"--zones {path} is not a GeoJSON collection of features: {error!r}.") from error
+    if not any(shape.area for shape in layer.shapes):
+        raise InputError(f"--zones {path} has no polygons.")
+    return layer
+
+
+def _read_geojson(path: Path) -> Layer:
+    document = json.loads(read_text(path, MOST_BYTES))
+    features = [document] if "geometry" in document else document["features"]
+    properties = [{"id": each.get("id"), **(each.get("properties") or {})} for each in features]
+    shapes = [shapely.geometry.shape(each["geometry"]) if each["geometry"] else shapely.Polygon() for each in features]
+    return Layer(properties, shapes, document["crs"]["properties"]["name"] if document.get("crs") else None)
+
+
+def _read_shapefile(path: Path) -> Layer:
+    parts = _shapefile_parts(path)
+    if ".dbf" not in parts:
+        raise InputError(f"--zones {path} needs its .dbf file beside it, which holds the zones' ids.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", shapefile.PossiblyCorruptFileHeader)
+        files = {"shp": io.BytesIO(parts[".shp"]), "dbf": io.BytesIO(parts[".dbf"])}
+        reader = shapefile.Reader(**files, encodingErrors="replace")
+        pairs = zip(reader.iterRecords(deleted_as_None=True), reader.iterShapes(), strict=True)
+        kept = [(record, shape) for record, shape in pairs if record is not None and shape.points]
+    shapes = [shapely.geometry.shape(shape) for _, shape in kept]
+    return Layer([record.as_dict() for record, _ in kept], shapes, parts.get(".prj", b"").decode("utf-8-sig") or None)
+
+
+def _shapefile_parts(path: Path) -> dict[str, bytes]:
+    """Gather a shapefile's files by suffix: from beside one of them, from a folder, or from a zip archive."""
+    if not path.is_dir() and read_start(path, 2) == b"PK":
+        with zipfile.ZipFile(path) as archive:
+            chosen = _one_shapefile(path, {each.filename: each.file_size for each in archive.infolist()})
+            return {suffix: archive.read(name) for suffix, name in chosen.items()}
+    files = path.iterdir() if path.is_dir() else (each for each in path.parent.iterdir() if each.stem == path.stem)
+    chosen = _one_shapefile(path, {str(each): each.stat().st_size for each in files})
+    return {suffix: Path(name).read_bytes() for suffix, name in chosen.items()}
+
+
+def _one_shapefile(path: Path, sizes: dict[str, int]) -> dict[str, str]:
+    files = {name: PurePath(name) for name in sizes if not PurePath(name).name.startswith("._")}  # macOS adds those
+    stems = [file.with_suffix("") for file in files.values() if file.suffix.lower() == ".shp"]
+    if len(stems) != 1:
+        raise InputError(f"--zones {path} must hold one .shp file, not {len(stems)}.")
+    parts = {file.suffix.lower(): name for name, file in files.items() if file.with_suffix("") == stems[0]}
+    parts = {suffix: name for suffix, name in parts.items() if suffix in SHAPEFILE_PARTS}
+    if sum(sizes[name] for name in parts.values()) > MOST_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MOST_BYTES >> 20} MB.")
+    return parts
+
+
+def _names(path: Path, properties: list[dict[str, Any]], id_name: str | None) -> list[str]:
+    rows = [{plain(key): value for key, value in each.items() if value is not None} for each in properties]
+    present = {key for row in rows for key in row}
+    key = next((each for each in ([plain(id_name)] if id_name else ID_NAMES.split()) if each in present), None)
+    if key is None:
+        found = ", ".join(key for key, value in properties[0].items() if value is not None) or "none"
+        raise InputError(f"--zones {path}: say which property is the id, with --columns zone_id=NAME. It has: {found}.")
+    for number, row in enumerate(rows, 1):
+        if key not in row:
+            raise InputError(f'--zones {path}: feature {number} has no "{key}".')
+    return [zone_name(str(row[key])) for row in rows]

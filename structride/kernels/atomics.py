@@ -1,0 +1,42 @@
+"""Counters that threads share, and waiting on them."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from structride.kernels.arrays import Ints
+from structride.kernels.compiling import kernel
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def fetch_and_add(_: Any, counters: Any, index: Any, step: Any) -> Any:
+    """Add to a 64-bit counter in one indivisible step, and return what it held."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        return builder.atomic_rmw("add", builder.gep(array.data, [values[1]]), values[2], "acq_rel")
+
+    return types.int64(counters, types.int64, types.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def give_way(_: Any) -> Any:
+    """Let another thread run, since the one waited for may need this core."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.IntType(32), []), "sched_yield")
+        return builder.call(function, [])
+
+    return types.int32(), generate
+
+
+@kernel
+def watch(counter: Ints, until: int, turns: int) -> None:
+    """Stay awake until a counter reaches a number, or for so many turns."""
+    for _ in range(turns):
+        if fetch_and_add(counter, 0, 0) >= until:
+            return
+        give_way()

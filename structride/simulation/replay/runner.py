@@ -1,0 +1,190 @@
+"""Drives the dispatcher from a trip file, as fast as it can."""
+
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from structride.dispatch.algorithm import Algorithm
+from structride.dispatch.dispatcher import Changes, Dispatcher
+from structride.dispatch.settings import DEFAULTS, Settings
+from structride.dispatch.state.pool import REQUEST, Obstacle
+from structride.dispatch.state.schedules import DROPOFF, NO_LIMIT, PICKUP, Duty
+from structride.dispatch.warmup import two_node_city, warm_up
+from structride.errors import InputError
+from structride.inputs.trips import read_history
+from structride.kernels.arrays import Ints, Records
+from structride.roads.city import City
+from structride.runtime.stopwatch import Stopwatch
+from structride.simulation.disturbance_draws import DisturbanceDraws
+from structride.simulation.disturbances import Disturbances
+from structride.simulation.replay.exact_fleet import ExactFleet
+from structride.simulation.replay.noisy_fleet import NoisyFleet
+from structride.simulation.scenario import Scenario
+from structride.units import ticks
+
+HOUR = ticks(3600)
+UNDISTURBED = Disturbances()
+
+# How a request can end other than at its drop-off, as (status, reason). The first are the obstacles, in order.
+ENDINGS = (
+    *(("expired", obstacle.name.lower()) for obstacle in Obstacle),
+    ("cancelled", "cancelled_by_rider"),
+    ("cancelled", "vehicle_broke_down"),
+    ("no_show", "rider_absent"),
+)
+CANCELLED, BROKE_DOWN, NO_SHOW = range(len(Obstacle), len(ENDINGS))
+NO_ENDING = -1
+
+
+@dataclass(frozen=True)
+class Run:
+    """Arrays marked [trip] have an entry for each of the scenario's."""
+
+    scenario: Scenario
+    settings: Settings
+    disturbances: Disturbances
+    visits: Records  # by vehicle, then time
+    ending: Ints  # [trip]: an index into ENDINGS, or NO_ENDING
+    direct: Ints  # [trip]: at the time of the request
+    deadline: Ints  # [trip]: of the drop-off, as it was first promised
+    phase_seconds: dict[str, float]
+    work: dict[str, int]
+
+
+def replay(
+    scenario: Scenario,
+    settings: Settings,
+    progress: Callable[[int], None] = lambda requests: None,
+    *,
+    disturbances: Disturbances = UNDISTURBED,
+    hourly_times: Ints | None = None,
+    prepare: Callable[[Algorithm], None] = lambda algorithm: None,
+) -> Run:
+    """Run a batch every Δ. `progress` is told how many requests have been made, and `prepare` gets the algorithm."""
+    if disturbances.no_show_rate and not settings.no_show_grace:
+        raise InputError("With --no-show-grace 0 a vehicle would wait for ever at a no-show. Give it some seconds.")
+    warm_up_replay(scenario.city, settings)
+    return _Replay(scenario, settings, disturbances, hourly_times).run(progress, prepare)
+
+
+def warm_up_replay(like: City | None = None, settings: Settings = DEFAULTS) -> None:
+    warm_up(like, settings)
+    dispatcher = Dispatcher(two_node_city(like), settings)
+    dispatcher.algorithm.begin_warm_up()
+    dispatcher.add_vehicle(0, 1, 0)
+    ExactFleet(dispatcher).finish(0)
+
+
+class _Replay:
+    def __init__(self, scenario: Scenario, settings: Settings, disturbances: Disturbances, hourly: Ints | None) -> None:
+        self._scenario, self._settings, self._disturbances, self._hourly = scenario, settings, disturbances, hourly
+        self._stopwatch, noisy = Stopwatch(), bool(disturbances) or hourly is not None
+        self._dispatcher = dispatcher = Dispatcher(scenario.city, settings, supervised=noisy, lap=self._stopwatch.lap)
+        for node, capacity in zip(scenario.fleet.node.tolist(), scenario.fleet.capacity.tolist(), strict=True):
+            dispatcher.add_vehicle(node, capacity, scenario.start)
+        if demand_history := read_history(scenario.city, settings, scenario.time_of_day):
+            dispatcher.algorithm.expect(demand_history)
+        draws = DisturbanceDraws(scenario, disturbances, settings.seed)
+        self._fleet = NoisyFleet(dispatcher, draws) if noisy else ExactFleet(dispatcher, len(scenario.trips))
+        self._fleet.drive_until(scenario.start)  # loads its kernels before the stopwatch starts
+        self._dropouts = deque(draws.dropouts)
+        self._cancellations = deque(sorted((int(scenario.time[t]) + d, t) for t, d in draws.cancels_after.items()))
+        self._expired, self._ended = list[Ints](), list[tuple[int, int]]()  # rows and pairs of (trip, ending)
+        self._direct, self._deadline = scenario.direct.copy(), np.zeros_like(scenario.direct)
+        self._requests = self._promise(scenario.arrival_order)
+        self._made_at = scenario.time[scenario.arrival_order].data  # whose items are plain numbers
+        self._made = self._reassigned = 0
+        self._hour = -1
+
+    def run(self, progress: Callable[[int], None], prepare: Callable[[Algorithm], None]) -> Run:
+        dispatcher, fleet, stopwatch = self._dispatcher, self._fleet, self._stopwatch
+        step, now = ticks(self._settings.batch_seconds), self._scenario.start
+        prepare(dispatcher.algorithm)
+        stopwatch.restart()
+        while (busy := dispatcher.state.pool.size[0] or fleet.needs_every_batch()) or self._made < len(self._requests):
+            if not busy:  # there is nothing to decide until then
+                due = min(self._made_at[self._made], dispatcher.algorithm.next_due())
+                now += max(0, -((now - due) // step)) * step
+            fleet.drive_until(now)
+            self._tell(now)
+            stopwatch.lap("simulation")
+            self._note(dispatcher.dispatch(now))
+            progress(self._made)
+            now += step
+        fleet.finish(now)
+        ending = self._endings()
+        stopwatch.lap("simulation")
+
+        visits = fleet.log.visits[: fleet.log.used[0]]
+        return Run(
+            self._scenario,
+            self._settings,
+            self._disturbances,
+            visits[np.argsort(visits["vehicle"], kind="stable")],
+            ending,
+            self._direct,
+            self._deadline,
+            dict(stopwatch.seconds),
+            {"reassigned": self._reassigned, **dispatcher.work()},
+        )
+
+    def _tell(self, now: int) -> None:
+        """Tell the dispatcher all that has happened up to now."""
+        if self._hourly is not None and self._hour != now // HOUR:
+            self._hour = now // HOUR
+            edge_times = self._hourly[self._scenario.hour_of_day(now)]
+            self._dispatcher.set_travel_times(self._scenario.city.with_edge_times(edge_times))
+            self._requests[self._made :] = self._promise(self._scenario.arrival_order[self._made :])
+            self._stopwatch.lap("travel_times")
+        before, self._made = self._made, bisect_right(self._made_at, now, self._made)
+        self._dispatcher.add_requests(self._requests[before : self._made])
+        while self._cancellations and self._cancellations[0][0] <= now:
+            self._cancel(self._cancellations.popleft()[1])
+        while self._dropouts and self._dropouts[0][0] <= now:
+            self._drop_out(*self._dropouts.popleft()[1:], now)
+
+    def _note(self, changes: Changes) -> None:
+        self._fleet.follow(changes.vehicles)
+        self._reassigned += len(changes.moved) + len(changes.released)
+        if len(changes.expired):
+            self._expired.append(changes.expired.copy())  # and not the pool-sized array that it is part of
+        self._ended += [(trip, NO_SHOW) for trip in changes.no_shows]
+
+    def _cancel(self, trip: int) -> None:
+        if self._dispatcher.is_waiting(trip):
+            self._dispatcher.cancel(trip)
+            self._ended.append((trip, CANCELLED))
+
+    def _drop_out(self, vehicle: int, duty: Duty, now: int) -> None:
+        """After a breakdown the operator cancels the rides of those aboard."""
+        self._dispatcher.set_duty(vehicle, duty)
+        stops = self._dispatcher.stops(vehicle)
+        if duty == Duty.BROKEN_DOWN and isinstance(self._fleet, NoisyFleet):
+            for trip in np.setdiff1d(*(stops["request"][stops["action"] == a] for a in (DROPOFF, PICKUP))).tolist():
+                self._fleet.strand(vehicle, trip, now)
+                self._dispatcher.cancel(trip)
+                self._ended.append((trip, BROKE_DOWN))
+
+    def _endings(self) -> Ints:
+        trips, endings = np.concatenate([*self._expired, np.array(self._ended, np.int64).reshape(-1, 2)]).T
+        for trip in np.flatnonzero(np.bincount(trips) > 1).tolist():
+            raise RuntimeError(f"Request {trip} ended twice: {[ENDINGS[each] for each in endings[trips == trip]]}.")
+        ending = np.full(len(self._scenario.trips), NO_ENDING)
+        ending[trips] = endings
+        return ending
+
+    def _promise(self, trips: Ints) -> Records:
+        """Work out the trips' deadlines by the travel times now in force."""
+        scenario, requests = self._scenario, np.zeros(len(trips), REQUEST)
+        requests["number"], requests["load"] = trips, scenario.trips.riders[trips]
+        requests["origin"], requests["destination"] = scenario.origin[trips], scenario.destination[trips]
+        requests["dwell"], requests["ride_limit"] = ticks(self._settings.dwell), NO_LIMIT
+        self._direct[trips] = self._dispatcher.city.travel_times(requests["origin"], requests["destination"])
+        requests["earliest"] = time = scenario.time[trips]
+        until_pickup, until_dropoff = self._settings.allowances(self._direct[trips])
+        requests["pickup_deadline"] = time + until_pickup
+        requests["dropoff_deadline"] = self._deadline[trips] = time + until_dropoff
+        return requests

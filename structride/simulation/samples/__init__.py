@@ -1,0 +1,1 @@
+"""Made-up cities and trips. It imports neither `replay` nor `loadtest`."""

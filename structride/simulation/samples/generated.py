@@ -1,0 +1,48 @@
+"""A made-up city and its trips, for the demo and for tests."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from structride.inputs.trips import Trips
+from structride.roads.network import METERS_PER_DEGREE, Network
+
+CORNER = 30.0, -40.0  # in the open Atlantic, so that nobody takes it for a real place
+BLOCK_METERS = 160
+STREET_SPEED, AVENUE_SPEED = 6.0, 11.0  # metres a second
+AVENUE_EVERY = 4
+CENTRES = 4
+
+
+def write_city(folder: Path, *, blocks: int = 28, seed: int = 0) -> Path:
+    """Write a grid of alternating one-way streets between faster two-way avenues, and return its folder."""
+    random, side = np.random.default_rng(seed), blocks + 1
+    grid = np.arange(side * side).reshape(side, side)
+    north, east = np.array(np.divmod(grid.ravel(), side)) * BLOCK_METERS + random.uniform(-15, 15, (2, grid.size))
+    edges: list[tuple[int, int, int]] = []
+    for roads in (grid, grid.T):
+        for number, road in enumerate(roads.tolist()):
+            avenue = number % AVENUE_EVERY == 0 or number == blocks
+            for way in (road, road[::-1]) if avenue else (road[:: 1 if number % 2 else -1],):
+                seconds = BLOCK_METERS / (AVENUE_SPEED if avenue else STREET_SPEED) * random.uniform(0.8, 1.3, blocks)
+                edges += zip(way[:-1], way[1:], seconds.round().astype(int).tolist(), strict=True)
+    lat = CORNER[0] + north / METERS_PER_DEGREE
+    lon = CORNER[1] + east / METERS_PER_DEGREE / np.cos(np.radians(CORNER[0]))
+    folder.mkdir(parents=True, exist_ok=True)
+    pl.DataFrame({"id": grid.ravel(), "lat": lat.round(6), "lon": lon.round(6)}).write_csv(folder / "nodes.csv")
+    pl.DataFrame(edges, ["source", "target", "seconds"], orient="row").write_csv(folder / "edges.csv")
+    return folder
+
+
+def generate_trips(network: Network, count: int, seconds: float, *, seed: int = 0) -> Trips:
+    """Draw trips at random times, more of them to and from a few busy centres."""
+    random, points = np.random.default_rng(seed), network.points
+    centres = points[random.integers(len(points), size=CENTRES)]
+    gaps = np.linalg.norm(points[:, None] - centres, axis=2) / np.ptp(points, axis=0).max()
+    weight = 0.1 + np.exp(-((gaps / 0.12) ** 2)).sum(axis=1)
+    origin, destination = random.choice(len(points), (2, count), p=weight / weight.sum())
+    destination = np.where(destination == origin, (origin + len(points) // 2) % len(points), destination)
+    places = np.column_stack((network.lat, network.lon))
+    riders = random.choice([1, 2, 3], count, p=[0.8, 0.15, 0.05])
+    return Trips(np.sort(random.uniform(0, seconds, count)).round(1), places[origin], places[destination], riders)

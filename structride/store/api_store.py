@@ -1,0 +1,145 @@
+"""The API's side of the store. Each change is checked and stored, with its command, in one script."""
+
+import asyncio
+import hashlib
+import json
+import secrets
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from structride.store.async_connection import AsyncConnection
+from structride.store.records import (
+    Offer,
+    Position,
+    StoredPing,
+    StoredSchedule,
+    VehicleRecord,
+    decode_edge_updates,
+    encode,
+    pairs,
+)
+
+RequestRecord = dict[str, str]
+
+QUOTES_KEPT = 2000
+QUOTE_WITHIN_SECONDS = 3
+
+
+class KeyReused(Exception):
+    """The idempotency key belongs to a request with another body."""
+
+
+class Backlogged(Exception):
+    """The worker has more to do than it can clear."""
+
+
+class ApiStore:
+    """What it has answered, a replica has too. Only pings, quotes and reads that may go back anyway do not wait."""
+
+    def __init__(self, connection: AsyncConnection) -> None:
+        self._connection, self._client, self._keys, self._run = (
+            connection,
+            connection.client,
+            connection.keys,
+            connection.run,
+        )
+
+    def new_request_id(self) -> str:
+        return f"{self._keys.region}-{secrets.token_hex(10)}"
+
+    async def accept(
+        self, offer: Offer | None, *, idempotency_key: str | None, body: str, most_backlog: int
+    ) -> RequestRecord | None:
+        """Return the request stored under this key, or else store the offer, if there is one."""
+        key = "" if idempotency_key is None else _digest(idempotency_key)
+        fields = await self._run("accept_request", key, _digest(body), most_backlog, *map(encode, offer or ()))
+        if fields == "other_body":
+            raise KeyReused
+        if fields == "backlog":
+            raise Backlogged
+        return _record(fields)
+
+    async def quote(self, offer: Offer) -> dict[str, Any] | None:
+        """Ask the worker, which alone knows the fleet. Return None if it does not answer."""
+        keys, asking = self._keys, self._client.pipeline(transaction=False)
+        await asking.rpush(keys.quotes, encode(offer)).ltrim(keys.quotes, -QUOTES_KEPT, -1).execute()
+        pause, waited = 0.02, 0.0
+        while waited < QUOTE_WITHIN_SECONDS:
+            await asyncio.sleep(pause)
+            if answer := await self._client.get(keys.answer(offer.booking["id"])):
+                return dict(json.loads(answer))
+            pause, waited = pause * 1.3, waited + pause
+        return None
+
+    async def request(self, request_id: str) -> RequestRecord | None:
+        return await self._client.hgetall(self._keys.request(request_id)) or None
+
+    async def cancel(self, request_id: str) -> RequestRecord | None:
+        """Cancel a request if it is still waiting, and return it as it then stands."""
+        return _record(await self._run("cancel_request", request_id))
+
+    async def read_watched(self, request_ids: Sequence[str]) -> list[str]:
+        """Return for each a text that changes when it does, or when its vehicle moves."""
+        return list(await self._run("read_watched", *request_ids, confirm=False))
+
+    async def forget(self, kind: str, name: str) -> str:
+        """Delete a request or a vehicle. Return "done", "unknown", "has_stops", or an open request's status."""
+        return str(await self._run("forget", kind, name))
+
+    async def grant(self, kind: str, name: str) -> str | None:
+        """Return the secret behind a request's or vehicle's tokens, or None if it is unknown."""
+        secret: str | None = await self._run("grant", kind, name, secrets.token_hex(16))
+        return secret
+
+    async def revoke(self, kind: str, name: str) -> bool:
+        return await self._run("grant", kind, name, "") is not None
+
+    async def grants(self, subjects: Sequence[str]) -> list[str | None]:
+        """Each subject is "request:ID" or "vehicle:ID"."""
+        return list(await self._client.hmget(self._keys.grants, subjects))
+
+    async def put_vehicle(
+        self, vehicle_id: str, changes: VehicleRecord, defaults: VehicleRecord | None = None, node: str = ""
+    ) -> bool:
+        """Tell whether the vehicle is new. With no node, an unknown one is not registered."""
+        return bool(await self._run("put_vehicle", vehicle_id, encode(changes), encode(defaults), node))
+
+    async def position(self, vehicle_id: str) -> Position | None:
+        """Return it as of the last batch."""
+        text = await self._client.hget(self._keys.positions, vehicle_id)
+        return Position(*json.loads(text)) if text else None
+
+    async def update_edges(self, times: Mapping[tuple[str, str], int | None]) -> None:
+        """Set edges' ticks by their ends' ids. None takes an update back."""
+        await self._run("update_edges", encode({encode(ends): time for ends, time in times.items()}))
+
+    async def edge_updates(self) -> list[tuple[str, str, int]]:
+        return decode_edge_updates(await self._client.hgetall(self._keys.edge_times))
+
+    async def known_vehicles(self, vehicle_ids: Sequence[str]) -> set[str]:
+        found = await self._client.hmget(self._keys.vehicles, vehicle_ids) if vehicle_ids else []
+        return {vehicle for vehicle, details in zip(vehicle_ids, found, strict=True) if details}
+
+    async def add_pings(self, pings: Sequence[StoredPing]) -> None:
+        await self._run("add_pings", encode(pings), confirm=False)
+
+    async def complete_stop(self, vehicle_id: str, request_id: str, action: str, *, grace: int = 0) -> str:
+        """Report a pickup, a dropoff or a no_show. Return "done", or the code of what stands in the way."""
+        return str(await self._run("complete_stop", vehicle_id, request_id, action, grace))
+
+    async def schedule(self, vehicle_id: str) -> StoredSchedule | None:
+        text = await self._connection.confirmed(lambda client: client.hget(self._keys.schedules, vehicle_id))
+        return json.loads(text) if text else None
+
+    async def clock(self) -> tuple[float, float]:
+        """Return service time in ticks, and how many times faster than real time it runs."""
+        now, speed = await self._run("clock", confirm=False)
+        return float(now), float(speed)
+
+
+def _record(fields: list[str] | None) -> RequestRecord | None:
+    return pairs(fields) if fields else None
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:32]

@@ -1,0 +1,147 @@
+"""The worker's side of the store: the lease, the input streams, the checkpoint and the batch commit."""
+
+import contextlib
+import json
+import secrets
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import redis
+
+from structride.store.console_reads import Notes
+from structride.store.layout import Keys, script
+from structride.store.records import Offer, StoredSchedule, encode
+
+Entry = tuple[str, dict[str, str]]  # a stream entry's id and fields
+
+PAGE = 5000
+QUOTES_AT_ONCE = 200
+ANSWER_KEPT_SECONDS = 10
+PATIENCE_SECONDS = 60  # new requests are refused once a command is this far overdue
+
+
+class Superseded(Exception):
+    """The store has moved on without this worker, which must take the lease and rebuild."""
+
+
+class Checkpoint(NamedTuple):
+    """The worker's state as of its committed cursors. Only the lease's holder writes it."""
+
+    bookings: dict[str, str]  # request id -> Booking, for every request that is not over
+    plans: dict[str, str]  # vehicle id -> details, stops and repositioning goal
+    positions: dict[str, str]  # vehicle id -> Position
+    learned: dict[str, str]  # algorithm -> what it has learned
+
+
+@dataclass
+class Batch:
+    """All that one commit writes. In `checkpoint`, None deletes."""
+
+    time: int = 0
+    seconds: float = 0
+    phases: dict[str, float] = field(default_factory=dict)  # seconds spent since the last commit began
+    requests_read: int = 0
+    pool: int = 0  # requests that are due and still have no vehicle
+    released: list[str] = field(default_factory=list)
+    ended: dict[str, tuple[str, str]] = field(default_factory=dict)  # request id -> status and reason
+    schedules: dict[str, StoredSchedule] = field(default_factory=dict)
+    checkpoint: dict[str, dict[str, str | None]] = field(default_factory=lambda: {n: {} for n in Checkpoint._fields})
+    set_aside: list[tuple[str, str]] = field(default_factory=list)  # an entry as JSON, and its error
+    notes: Notes = field(default_factory=Notes)
+
+
+class WorkerStore:
+    def __init__(self, client: redis.Redis, keys: Keys, *, lease_seconds: float, ready_seconds: float) -> None:
+        """A commit shows the service as ready for `ready_seconds`. Both are real time."""
+        self._client: Any = client
+        self._keys = keys
+        self.lease_seconds, self._ready_ms = lease_seconds, round(ready_seconds * 1000)
+        self._owner = secrets.token_hex(8)
+        self._take, self._renew, self._commit, self._forget = (
+            client.register_script(script(name)) for name in ("take_lease", "renew_lease", "commit_batch", "forget")
+        )
+        self._connection: Any = None
+        self.epoch = self._batch = 0
+        self._cursors: dict[str, str] = {}
+
+    def take_lease(self) -> Checkpoint | None:
+        """Begin a new epoch from the stored state, unless another worker holds the lease."""
+        keys = self._keys
+        self._let_go()
+        epoch = self._take(keys.declared, [self._owner, round(self.lease_seconds * 1000)])
+        if epoch is None:
+            return None
+        self.epoch = epoch
+        self._hold_on()
+        reads = self._client.pipeline(transaction=False).hgetall(keys.meta)  # a full server refuses MULTI
+        for name in Checkpoint._fields:
+            reads.hgetall(getattr(keys, name))
+        meta, *checkpoint = reads.execute()
+        self._batch = int(meta["batch"])
+        self._cursors = {keys.commands: meta["commands_cursor"], keys.pings: meta["pings_cursor"]}
+        return Checkpoint(*checkpoint)
+
+    def renew_lease(self) -> float:
+        """Return service time, in ticks."""
+        now = self._renew(self._keys.declared, [self._owner, self.epoch, round(self.lease_seconds * 1000)])
+        if now is None:
+            raise Superseded
+        return float(now)
+
+    def give_up_lease(self) -> None:
+        self._let_go()
+        self._renew(self._keys.declared, [self._owner, self.epoch, 0])
+
+    def sweep(self, ticks: int, vehicle_ticks: int) -> bool:
+        """Delete some of what ended, or went off duty, that long ago. Tell whether there may be more."""
+        return bool(self._forget(self._keys.declared, ["sweep", ticks, vehicle_ticks]))
+
+    def read_commands(self) -> list[Entry]:
+        return self._read(self._keys.commands)
+
+    def read_pings(self) -> list[Entry]:
+        return self._read(self._keys.pings)
+
+    def take_quotes(self) -> list[Offer]:
+        return [Offer(*json.loads(text)) for text in self._client.lpop(self._keys.quotes, QUOTES_AT_ONCE) or []]
+
+    def answer_quotes(self, answers: dict[str, dict[str, Any]]) -> None:
+        writes = self._client.pipeline(transaction=False)
+        for quote_id, answer in answers.items():
+            writes.set(self._keys.answer(quote_id), encode(answer), ex=ANSWER_KEPT_SECONDS)
+        with contextlib.suppress(redis.exceptions.OutOfMemoryError):
+            writes.execute()
+
+    def commit(self, batch: Batch) -> None:
+        """Store a batch together with how far the streams have been read, or nothing at all."""
+        keys = self._keys
+        cursors = {"commands_cursor": self._cursors[keys.commands], "pings_cursor": self._cursors[keys.pings]}
+        arguments = self._owner, self.epoch, self._batch + 1, encode(vars(batch) | cursors)
+        if self._commit(keys.declared, [*arguments, self._ready_ms, self._ready_ms + 1000 * PATIENCE_SECONDS]) is None:
+            raise Superseded
+        self._batch += 1
+
+    def _hold_on(self) -> None:
+        """End the epoch with its connection. A server that has restarted or failed over may lack entries we read."""
+        pool = self._client.connection_pool
+        self._connection = pool.get_connection()
+        self._connection.register_connect_callback(self._reconnected)
+        pool.release(self._connection)
+
+    def _let_go(self) -> None:
+        if self._connection:
+            self._connection.deregister_connect_callback(self._reconnected)
+
+    def _reconnected(self, _: object) -> None:
+        self._let_go()
+        raise Superseded
+
+    def _read(self, stream: str) -> list[Entry]:
+        entries: list[Entry] = []
+        while True:
+            page = self._client.xrange(stream, f"({self._cursors[stream]}", count=PAGE)
+            entries += page
+            if page:
+                self._cursors[stream] = page[-1][0]
+            if len(page) < PAGE:
+                return entries

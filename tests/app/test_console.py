@@ -1,0 +1,320 @@
+"""The console and the driver's page in Chromium. All share one service, which has a key and two regions."""
+
+import re
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from structride.app.console.tiles import Tiles
+from structride.app.console.trends import trends
+from structride.errors import InputError
+from structride.store.console_reads import BatchFigures
+from tests.support.service import Deployment, eventually
+
+KEY = "the-operators-own-key"
+MARKUP = '<img src=x onerror="alert(1)">&amp;'
+PHONE = {"viewport": {"width": 390, "height": 844}, "permissions": ["geolocation"]}
+PIXEL = """async ({lat, lon}) => (await import("./web/console.js")).map.leaflet.latLngToContainerPoint([lat, lon])"""
+PAINTED = """(canvas, {x, y}) => canvas.getContext("2d").getImageData(x, y, 1, 1).data[3] > 0"""
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def deployment(tmp_path_factory, town_folder):
+    with Deployment(tmp_path_factory.mktemp("console"), town_folder) as deployment:
+        yield deployment
+
+
+@pytest.fixture(scope="module")
+def service(deployment, tmp_path_factory):
+    """Only the town has a worker."""
+    island = tmp_path_factory.mktemp("island")
+    (island / "nodes.csv").write_text("id,lat,lon\na,10,10\nb,10.01,10.01\n")
+    (island / "edges.csv").write_text("source,target,seconds\na,b,60\nb,a,60\n")
+    regions = f"--region=town={deployment.network}", f"--region=island={island}"
+    flags = "--batch-seconds=0.2", "--deadline-slack=600", "--no-reposition", "--no-show-grace=0"
+    own = "--no-worker", "--port=0", f"--data-dir={deployment.folder / 'data'}", f"--service-name={MARKUP}"
+    process = deployment.start("serve", *regions, *flags, *own, "--public-rate=1000", env={"STRUCTRIDE_API_KEY": KEY})
+    api = deployment.connect(process, KEY)
+    deployment.start("worker", regions[0], "--redis", process.says(r"unix://\S+\.sock")[0], *flags)
+    eventually(lambda: api.get("/readyz?region=town").is_success)
+    return process, api
+
+
+@pytest.fixture
+def api(service):
+    api = service[1]
+    yield api
+    for request in api.json("/requests")["requests"]:
+        api.post(f"/requests/{request['id']}/cancel")
+    for vehicle in api.json("/vehicles")["vehicles"]:
+        api.delete(f"/vehicles/{vehicle['id']}").raise_for_status()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs chromium on PATH")
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
+        yield browser
+
+
+@pytest.fixture
+def errors():
+    found = []
+    yield found
+    assert found == []
+
+
+@pytest.fixture
+def visit(browser, api, errors):
+    """Open a page on which any error, and any call to another host, fails the test."""
+
+    def note_call(call):
+        if not re.match(rf"(http|ws){re.escape(api.url[4:])}/|data:", call.url) or KEY in call.url:
+            errors.append(call.url)
+
+    def visit(url, **options):
+        page = browser.new_page(**{"viewport": {"width": 1200, "height": 700}} | options)
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.on("request", note_call)
+        page.on("websocket", note_call)
+        page.goto(url)
+        return page
+
+    yield visit
+    for context in browser.contexts:
+        context.close()
+
+
+@pytest.fixture
+def console(visit, api):
+    page = visit(api.url)
+    sign_in(page, KEY)
+    expect(page.locator("#clock")).to_contain_text("UTC")
+    return page
+
+
+def sign_in(page, key):
+    page.get_by_label("Operator's key").fill(key)
+    page.keyboard.press("Enter")
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def figure(page, name):
+    return page.locator(f"dt:text-is('{name}') + dd")
+
+
+def counted(page, name):
+    return page.locator("#legend li", has_text=name).locator("b")
+
+
+def click_on(page, place):
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")  # the map resizes
+    page.locator("#map").click(position=page.evaluate(PIXEL, place))
+
+
+def test_a_ride_is_booked_on_the_map_and_finished_on_the_drivers_page(console, visit, api, corner):
+    expect(console.locator("#state")).to_have_text("No vehicles yet")
+    api.register(MARKUP, corner(2, 2))
+    expect(counted(console, "Empty")).to_have_text("1")
+    expect(console.locator("#state")).to_have_text("Dispatching")
+    eventually(lambda: console.locator(".scene").evaluate(PAINTED, console.evaluate(PIXEL, corner(2, 2))))
+    click_on(console, corner(2, 2))
+    panel = console.locator("#panel")
+    expect(panel.locator("h2")).to_have_text(f"Vehicle {MARKUP}")
+    button(console, "Make a link for the driver").click()
+    link = console.get_by_label("The driver's link").input_value()
+
+    button(console, "Book a ride").click()
+    console.get_by_label("Riders").fill("2")
+    click_on(console, corner(4, 4))
+    click_on(console, corner(8, 10))
+    expect(figure(console, "Drop-off")).to_contain_text(re.compile(r"in \d min"))
+    button(console, "Book this ride").click()
+    expect(panel).to_contain_text(f"Given to {MARKUP}")
+    expect(figure(console, "Candidates")).to_have_text("1")
+    expect(panel.locator("tbody tr").last).to_have_text(f"1{MARKUP}Held")
+    (ride,) = api.json("/requests", status="assigned")["requests"]
+    assert [stop["location"] for stop in api.schedule(MARKUP)["stops"]] == [corner(4, 4), corner(8, 10)]
+
+    here = corner(3, 4)
+    phone = visit(link, geolocation={"latitude": here["lat"], "longitude": here["lon"]}, **PHONE)
+    expect(phone.locator("h1")).to_have_text(MARKUP)
+    expect(phone.locator("#next h2")).to_contain_text("Pick up")
+    assert phone.url == f"{api.url}/driver"
+    phone.get_by_label("Share my position").check()
+    eventually(lambda: api.json(f"/vehicles/{MARKUP}")["location"] == here)
+    button(phone, "Done").click()
+    expect(phone.locator("#next h2")).to_contain_text("Drop off")
+    expect(button(phone, "No-show")).to_be_hidden()
+    expect(counted(console, "2 riders")).to_have_text("1")
+    expect(figure(console, "Occupancy")).to_contain_text("2.00")
+    button(phone, "Done").click()
+    expect(phone.locator("#next h2")).to_have_text("No stops")
+    expect(panel.locator(".steps li")).to_contain_text(["Requested", "Given to", "Picked up by", "Dropped off"])
+    assert api.request_now(ride["id"])["status"] == "completed"
+    for page in (console, phone):
+        assert page.locator("img[src=x]").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    expect(console.locator("h1")).to_have_text(MARKUP)
+
+
+def test_the_keyboard_alone_books_follows_and_cancels(console, api, corner):
+    api.register("keys", corner(6, 6))
+    expect(counted(console, "Empty")).to_have_text("1")
+    keys, panel = console.keyboard, console.locator("#panel")
+
+    def tab_to(target):
+        expect(target).to_be_visible()
+        for _ in range(60):
+            if target.evaluate("element => element === document.activeElement"):
+                return
+            keys.press("Tab")
+        pytest.fail("Tab never reaches it")
+
+    tab_to(button(console, "Book a ride"))
+    keys.press("Enter")
+    expect(panel).to_contain_text("Choose the pickup")
+    keys.press("Enter")
+    before = console.evaluate(PIXEL, corner(6, 6))
+    keys.press("Shift+ArrowUp")
+    eventually(lambda: console.evaluate(PIXEL, corner(6, 6))["y"] > before["y"] + 140)
+    keys.press("Enter")
+    tab_to(button(console, "Book this ride"))
+    keys.press("Enter")
+    tab_to(button(console, "keys").first)
+    keys.press("Enter")
+    expect(panel.locator(".steps li")).to_contain_text([re.compile("Pick up.*slack"), re.compile("Drop off.*slack")])
+    keys.press("Tab")
+    keys.press("Tab")
+    keys.press("Enter")
+    tab_to(button(console, "Cancel the ride"))
+    keys.press("Enter")
+    expect(panel).to_contain_text("The request was cancelled.")
+    assert api.schedule("keys")["stops"] == []
+    keys.press("Escape")
+    expect(panel).to_be_hidden()
+
+
+def test_waiting_requests_show_their_graph_and_why_they_have_no_vehicle(console, api, corner):
+    rides = [api.book(corner(0, column), corner(0, 12)) for column in (0, 4)]
+    expect(counted(console, "No vehicle yet")).to_have_text("2")
+    expect(counted(console, "Could share")).to_have_text("1")
+    expect(figure(console, "Backlog").locator("strong")).to_have_text("2")
+    click_on(console, corner(0, 4))
+    expect(console.locator("#panel")).to_contain_text(rides[1])
+    expect(console.locator("#panel")).to_contain_text("Why no vehicle yet")
+    expect(console.locator("#panel .facts dd")).to_have_text(["0", "1", "–"])
+
+    api.register("both", corner(0, 0))
+    expect(console.locator("#panel")).to_contain_text("Why this vehicle")
+    last = api.json(f"/console/requests/{rides[1]}")["weighings"][-1]
+    assert (sorted(last["group"]), last["rounds"]) == (sorted(rides), [[1, "both", "held"]])
+    button(console, "Close").click()
+    api.post(f"/requests/{rides[1]}/cancel")
+    api.delete(f"/requests/{rides[1]}").raise_for_status()
+    assert api.get(f"/console/requests/{rides[1]}").status_code == 404
+    assert set(api.json(f"/console/requests/{rides[0]}")["weighings"][-1]["group"]) == {rides[0], None}
+    eventually(lambda: rides[1] not in api.get("/console/frame").text)
+
+    api.book(corner(12, 12), corner(12, 0), max_wait_seconds=1)
+    console.get_by_label("Unserved").check()
+    console.locator("#requests button", has_text="Expired").click()
+    expect(console.locator("#panel")).to_contain_text("No vehicle was near enough")
+
+
+def test_a_drivers_report_outlasts_a_lost_socket_and_the_page_ends_with_its_token(visit, api, corner, errors):
+    api.register("cab", corner(0, 0))
+    ride = api.book(corner(0, 1), corner(4, 4))
+    phone = visit(f"{api.url}/driver", **PHONE)
+    sockets = []
+
+    def lose_the_first_report(socket):
+        server = socket.connect_to_server()
+        sockets.append(socket)
+        socket.on_message(server.send if len(sockets) > 1 else lambda _: socket.close())
+
+    phone.route_web_socket("**/schedule*", lose_the_first_report)
+    phone.get_by_label("Vehicle").fill("cab")
+    phone.get_by_label("Token").fill(api.post("/vehicles/cab/tokens").json()["token"])
+    button(phone, "Sign in").click()
+    phone.on("dialog", lambda dialog: dialog.accept())
+    button(phone, "No-show").click()
+    expect(phone.locator("#next h2")).to_have_text("No stops")
+    assert (api.request_now(ride)["status"], len(sockets), errors) == ("no_show", 2, [])
+    api.delete("/vehicles/cab/tokens")
+    expect(phone.locator("#refusal")).to_contain_text("expired or revoked")
+    errors[:] = [error for error in errors if "401" not in error]
+
+
+def test_the_console_says_what_is_wrong_and_recovers(visit, api, service, errors):
+    page = visit(api.url)
+    state = page.locator("#state")
+    sign_in(page, "not-the-key")
+    expect(page.locator("#refusal")).to_have_text("That is not the operator's key.")
+    sign_in(page, KEY)
+    expect(state).to_have_text("No vehicles yet")
+    page.context.set_offline(True)
+    expect(state).to_have_text("Connection lost")
+    page.context.set_offline(False)
+    page.get_by_label("Region").select_option("island")
+    expect(state).to_have_text("Worker down")
+    button(page, "Sign out").click()
+    expect(state).to_have_text("Signed out")
+    errors[:] = [error for error in errors if not re.search("401|ERR_INTERNET_DISCONNECTED", error)]
+
+
+def test_watchers_share_one_frame(api):
+    with ThreadPoolExecutor(20) as pool:
+        began = api.time()
+        times = set(pool.map(lambda _: api.json("/console/frame")["now"], range(60)))
+    assert len(times) <= 2 + (api.time() - began).total_seconds()
+
+
+def test_the_roads_are_the_networks_and_each_is_sent_once(api, town):
+    network, graph = town.network, town.network.graph
+    places = [tuple(round(1e6 * degrees) for degrees in network.place(node)) for node in range(len(network))]
+    streets = {frozenset((places[tail], places[head])) for tail, head in zip(graph.tail, graph.head, strict=True)}
+    rows = np.frombuffer(api.get("/console/roads").content, "<i4").reshape(-1, 5).tolist()
+    assert {frozenset(((a, b), (c, d))) for a, b, c, d, _ in rows} == streets
+    assert len(rows) == len(streets)
+
+
+def test_pages_have_a_strict_policy_and_only_their_own_files_are_served(api):
+    for path in ("/", "/driver"):
+        policy = api.get(path).headers["Content-Security-Policy"]
+        assert policy.startswith("default-src 'none'; script-src 'self';")
+        assert not re.search(r"unsafe|http|\*", policy)
+    assert [api.get(f"/web/{name}").status_code for name in ("leaflet.js", "console.html", "main.py")] == [
+        200,
+        404,
+        404,
+    ]
+    assert not [path for path in api.json("/openapi.json")["paths"] if path.startswith(("/console", "/web"))]
+
+
+def test_a_tile_url_is_checked_and_names_its_server():
+    assert Tiles("https://{s}.tiles.example:81/{z}/{x}/{-y}{r}.png?k=1").source == "https://*.tiles.example:81"
+    for url in ("tiles.example/{z}/{x}/{y}", "https://a.example; img-src */{z}/{x}/{y}", "https://a.example/{z}/{x}"):
+        with pytest.raises(InputError, match="--tile-url"):
+            Tiles(url)
+
+
+def test_trends_cover_the_last_ten_minutes_and_keep_every_spike():
+    old = [BatchFigures(50 * n, 0.01, 0, 1, 3000, 1, 0, 0) for n in range(600)]
+    new = [BatchFigures(50 * n, 0.01, 0, 3, 1800, 1, 5, 2) for n in range(600, 720)]
+    old[7] = old[7]._replace(seconds=4)
+    found = trends(old + new)
+    assert [found[name][-1] for name in ("served", "wait", "occupancy")] == [0.75, 60, 2.5]
+    assert [found[name][0] for name in ("served", "wait", "occupancy")] == [0.5, 300, None]
+    assert (len(found["time"]), found["batch"].count(4)) == (60, 1)
+    assert not any(trends([]).values())

@@ -1,0 +1,334 @@
+"""The scripts and the worker's state on a real server, one step at a time, so that every race can be staged."""
+
+import asyncio
+import json
+import shutil
+
+import pytest
+
+from structride.dispatch.settings import Settings
+from structride.dispatch.state.loads import party_load
+from structride.errors import StoreError
+from structride.store.api_store import ApiStore, Backlogged
+from structride.store.async_connection import AsyncConnection
+from structride.store.connection import check_store, connect, open_region
+from structride.store.embedded import embedded_server
+from structride.store.layout import Keys
+from structride.store.overview import read_overview
+from structride.store.records import Offer, StoredPing
+from structride.store.worker_store import Superseded, WorkerStore
+from structride.workers.live_state import LiveState
+from tests.support.cities import avenue, plan
+
+KEYS, ROAD = Keys(), avenue()
+DETAILS = {"capacity": 4, "wheelchairs": 0, "luggage": 0, "status": "online", "shift_ends_at": None}
+
+
+class Worker:
+    def __init__(self, client):
+        self.worker_store = WorkerStore(client, KEYS, lease_seconds=60, ready_seconds=60)
+        self.state = LiveState(ROAD, Settings(reposition=False, release_seconds=0), self.worker_store.take_lease())
+
+    def decide(self, later=0):
+        now = int(self.worker_store.renew_lease())
+        self.state.apply(self.worker_store.read_commands(), self.worker_store.read_pings())
+        return self.state.dispatch(now + later)
+
+    def batch(self, later=0):
+        self.worker_store.commit(self.decide(later))
+
+
+class Store:
+    """Calls the API's side of the store, and waits."""
+
+    def __init__(self, client, line, runner):
+        self.client, self._line, self._api_store, self._runner = client, line, ApiStore(line), runner
+
+    def overview(self):
+        return self._runner.run(read_overview(self._line))
+
+    def __getattr__(self, name):
+        return lambda *args, **options: self._runner.run(getattr(self._api_store, name)(*args, **options))
+
+    def book(self, name, origin, destination, riders=1, most_backlog=100):
+        places = {"origin": [0, 0], "destination": [0, 0], "origin_node": origin, "destination_node": destination}
+        load = {"riders": riders, "wheelchairs": 0, "luggage": 0, "parcels": 0, "private": False}
+        booking = {"id": name, **places, **load, "dwell": 0, "ride_limit": None, "earliest": 0}
+        self.accept(Offer(booking, 3000, 9000), idempotency_key=name, body="", most_backlog=most_backlog)
+
+    def register(self, name, capacity, node):
+        self.put_vehicle(name, {"capacity": capacity}, DETAILS, node)
+
+    def stops(self, vehicle):
+        return [f"{stop['request']}.{stop['action']}" for stop in self.schedule(vehicle)["stops"]]
+
+    def status(self, name):
+        return self.request(name)["status"]
+
+    def new_worker(self):
+        self.client.delete(KEYS.lease)
+        return Worker(self.client)
+
+
+@pytest.fixture
+def store(redis_url):
+    with connect(redis_url, KEYS) as client, asyncio.Runner() as runner:
+        open_region(client, KEYS, network="road", clock_speed=1)
+        line = AsyncConnection(redis_url, KEYS)
+        store = Store(client, line, runner)
+        store.register("cab", 4, "0")
+        yield store
+        runner.run(line.client.aclose())
+
+
+def test_a_cancellation_stored_during_the_batch_that_assigns_it_wins(store):
+    worker = store.new_worker()
+    store.book("r", "1", "5")
+    batch = worker.decide()
+    store.cancel("r")
+    worker.worker_store.commit(batch)
+    assert (store.status("r"), store.stops("cab")) == ("cancelled", [])
+    worker.batch()
+    assert (plan(worker.state.dispatcher, 0), store.client.hlen(KEYS.bookings)) == ("", 0)
+
+
+def test_a_stop_finished_during_a_batch_is_not_published_again(store):
+    worker = store.new_worker()
+    store.book("r", "1", "5")
+    worker.batch()
+    store.book("s", "2", "4")
+    batch = worker.decide()
+    store.complete_stop("cab", "r", "pickup")
+    worker.worker_store.commit(batch)
+    assert (store.status("r"), store.stops("cab")) == ("onboard", ["s.pickup", "s.dropoff", "r.dropoff"])
+
+
+def test_a_pickup_stored_while_its_rider_is_being_moved_wins(store):
+    worker = store.new_worker()
+    store.book("r", "1", "5", riders=3)
+    worker.batch()
+    store.register("cab", 2, "0")
+    store.register("van", 8, "0")
+    batch = worker.decide()
+    assert [stop["request"] for stop in batch.schedules["van"]["stops"]] == ["r", "r"]
+    store.complete_stop("cab", "r", "pickup")
+    worker.worker_store.commit(batch)
+    assert (store.stops("cab"), store.stops("van")) == (["r.dropoff"], [])
+    worker.batch()
+    assert (store.request("r")["vehicle"], store.stops("cab"), store.stops("van")) == ("cab", ["r.dropoff"], [])
+
+
+def test_a_superseded_worker_cannot_commit(store):
+    old = store.new_worker()
+    store.book("r", "1", "5")
+    batch = old.decide()
+    assert WorkerStore(store.client, KEYS, lease_seconds=1, ready_seconds=1).take_lease() is None
+    new = store.new_worker()
+    with pytest.raises(Superseded):
+        old.worker_store.commit(batch)
+    assert store.status("r") == "pending"
+    new.batch()
+    assert store.stops("cab") == ["r.pickup", "r.dropoff"]
+
+
+def test_a_commit_with_an_unexpected_batch_number_is_refused(store):
+    worker = store.new_worker()
+    store.client.hincrby(KEYS.meta, "batch")
+    with pytest.raises(Superseded):
+        worker.batch()
+
+
+def test_a_new_worker_has_the_old_ones_state_and_applies_each_command_once(store):
+    old = store.new_worker()
+    store.register("idle", 1, "11")
+    store.book("aboard", "1", "9", riders=2)
+    store.book("assigned", "3", "7", riders=2)
+    store.book("too many", "3", "7", riders=5)
+    old.batch()
+    store.complete_stop("cab", "aboard", "pickup")
+    store.add_pings([StoredPing("idle", *ROAD.network.place(6), None, None)])
+    old.batch()
+    store.complete_stop("cab", "assigned", "pickup")
+    old.decide()  # read, and never committed
+
+    new = store.new_worker()
+    new.batch()
+    for dispatcher in (old.state.dispatcher, new.state.dispatcher):
+        assert dispatcher.stops(0)[["node", "load"]].tolist() == [(7, party_load(2)), (9, 0)]
+        assert (dispatcher.state.fleet.vehicles["node"][1], dispatcher.state.pool.size[0]) == (6, 1)
+    new.batch(later=3001)
+    assert store.request("too many")["reason"] == "no_seats"
+    assert {name: count for name, count in store.overview().counts.items() if count} == {"onboard": 2, "expired": 1}
+
+
+def test_entries_that_cannot_be_applied_are_set_aside_and_the_batch_goes_on(store):
+    worker = store.new_worker()
+    store.client.xadd(KEYS.commands, {"nonsense": "1"})
+    store.client.xadd(KEYS.pings, {"time": 1, "pings": '[["cab", NaN, 0, null, null]]'})
+    store.book("bad", "no such node", "5")
+    store.book("good", "1", "5")
+    worker.batch()
+    assert (store.request("bad")["reason"], store.status("good")) == ("not_dispatchable", "assigned")
+    errors = [fields["error"] for _, fields in store.client.xrange(KEYS.set_aside)]
+    assert (len(errors), "no such node" in errors[1]) == (3, True)
+
+
+def test_a_batch_of_thousands_commits_and_trims_the_stream_behind_it(store):
+    worker = store.new_worker()
+    with store.client.pipeline(transaction=False) as writes:
+        for number in range(9000):
+            writes.xadd(
+                KEYS.commands,
+                {"kind": "vehicle", "time": 1, "vehicle": number, "details": json.dumps(DETAILS), "node": "3"},
+            )
+        writes.execute()
+    worker.batch()
+    assert (store.client.hlen(KEYS.plans), store.client.xlen(KEYS.commands)) == (9001, 0)
+    assert json.loads(store.client.hget(KEYS.plans, "8999"))["details"] == DETAILS
+
+
+def test_a_worker_whose_connection_was_cut_starts_over(store):
+    worker = store.new_worker()
+    batch = worker.decide()
+    store.client.connection_pool.disconnect()
+    with pytest.raises(Superseded):
+        worker.worker_store.commit(batch)
+
+
+def test_past_the_backlog_new_requests_are_refused_and_accepted_ones_served(store):
+    worker = store.new_worker()
+    store.book("served", "1", "5", most_backlog=2)
+    store.book("too many", "1", "5", riders=9, most_backlog=2)
+    with pytest.raises(Backlogged):
+        store.book("refused", "1", "5", most_backlog=2)
+    store.book("served", "1", "5", most_backlog=2)  # a retry still finds its request
+    worker.batch()
+    assert (store.status("served"), store.request("refused"), store.overview().backlog) == ("assigned", None, 1)
+    store.book("later", "1", "5", most_backlog=2)
+    store.client.hset(KEYS.meta, "patience", -1)  # as if that had now gone unread for too long
+    with pytest.raises(Backlogged):
+        store.book("refused", "1", "5")
+    assert store.overview().counters["shed"] == 2
+
+
+def everything(client):
+    """Return each key with its content as text."""
+    reads = {"hash": client.hgetall, "string": client.get, "stream": client.xrange}
+    reads["list"] = lambda key: client.lrange(key, 0, -1)
+    return {
+        key: str(reads.get(client.type(key), lambda key: client.zrange(key, 0, -1))(key)) for key in client.keys("*")
+    }
+
+
+@pytest.mark.parametrize("how", ["erasure", "retention"])
+def test_nothing_is_left_of_a_request_that_is_erased_or_has_outlived_its_retention(store, how):
+    worker = store.new_worker()
+    for name in ("forgotten", "unfinished"):
+        store.book(name, "1", "5")
+        store.grant("request", name)
+    worker.batch()
+    assert store.forget("request", "forgotten") == "assigned"
+    for action in ("pickup", "dropoff"):
+        store.complete_stop("cab", "forgotten", action)
+    worker.worker_store.sweep(1000, 1000)
+    assert store.status("forgotten") == "completed"
+    if how == "erasure":
+        assert store.forget("request", "forgotten") == "done"
+    worker.batch(later=10)
+    if how == "retention":
+        worker.worker_store.sweep(5, 1000)
+    holding = {key for key, content in everything(store.client).items() if "forgotten" in key + content}
+    assert holding <= {KEYS.events, KEYS.statuses}  # which are trimmed by real time
+    assert (store.status("unfinished"), store.overview().counters["outcome:completed:"]) == ("assigned", 1)
+
+
+def test_the_streams_keep_only_what_is_recent(store):
+    worker = store.new_worker()
+    for stream in (KEYS.events, KEYS.statuses, KEYS.set_aside, KEYS.pings):
+        store.client.xadd(stream, {"age": "old"}, id="1000-0")
+        store.client.xadd(stream, {"age": "new"})
+    worker.worker_store.sweep(1000, 1000)
+    store.add_pings([])
+    for stream in (KEYS.events, KEYS.statuses, KEYS.set_aside, KEYS.pings):
+        assert store.client.xrange(stream)[0][1] == {"age": "new"}
+
+
+def test_a_vehicle_long_off_duty_is_removed_and_its_place_used_again(store):
+    worker = store.new_worker()
+    store.register("retired", 4, "3")
+    store.put_vehicle("retired", {"status": "offline"})
+    worker.batch(later=10)
+    worker.worker_store.sweep(1000, 5)
+    worker.batch()
+    assert {key for key, content in everything(store.client).items() if "retired" in content} == {KEYS.events}
+    store.register("van", 8, "7")
+    store.book("r", "7", "9", riders=6)
+    worker.batch()
+    assert (store.request("r")["vehicle"], len(worker.state.dispatcher.state.fleet.vehicles)) == ("van", 2)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_rider_given_to_a_vehicle_as_it_is_removed_gets_another(store, restart):
+    worker = store.new_worker()
+    store.book("r", "1", "5")
+    batch = worker.decide()
+    assert store.forget("vehicle", "cab") == "done"
+    worker.worker_store.commit(batch)
+    assert (store.status("r"), store.schedule("cab")) == ("pending", None)
+    store.register("van", 4, "0")
+    worker = store.new_worker() if restart else worker
+    worker.batch()
+    assert (store.stops("van"), store.client.hkeys(KEYS.plans)) == (["r.pickup", "r.dropoff"], ["van"])
+    assert store.forget("vehicle", "van") == "has_stops"
+    store.register("cab", 4, "0")
+    assert store.schedule("cab")["version"] == 2  # above its last event's
+
+
+def test_a_snapshot_in_a_new_folder_is_restored(store, tmp_path):
+    store.book("r", "1", "5")
+    store.client.save()
+    (tmp_path / "restored").mkdir()
+    (tmp_path / "redis/dump.rdb").rename(tmp_path / "restored/dump.rdb")
+    for _ in range(2):
+        with embedded_server(tmp_path / "restored") as (url, _), connect(url, KEYS) as client:
+            assert everything(client) == everything(store.client)
+
+
+def test_the_embedded_server_syncs_each_write_and_starts_after_one_that_was_torn(store, tmp_path):
+    assert store.client.config_get("append*").items() >= {"appendonly": "yes", "appendfsync": "always"}.items()
+    store.book("r", "1", "5")
+    shutil.copytree(tmp_path / "redis/appendonlydir", tmp_path / "cut/appendonlydir")
+    with next(tmp_path.glob("cut/appendonlydir/*.incr.aof")).open("ab") as file:
+        file.write(b"*1\r\n$5\r\nMULTI\r\n*4\r\n$4\r\nHS")
+    with embedded_server(tmp_path / "cut") as (url, _), connect(url, KEYS) as client:
+        assert everything(client) == everything(store.client)
+
+
+def test_service_time_never_falls_below_the_last_commit(store):
+    store.new_worker().batch(later=10_000)
+    assert store.clock()[0] == int(store.client.hget(KEYS.meta, "time"))
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (("HSET", KEYS.meta, "network", "other"), "another road network"),
+        (("HSET", KEYS.meta, "clock_speed", 10), "--clock-speed 10, not 1"),
+        (("HSET", KEYS.meta, "format", 99), "format 99"),
+        (("CONFIG", "SET", "maxmemory-policy", "allkeys-lru"), "noeviction"),
+    ],
+)
+def test_a_store_that_does_not_suit_is_refused(store, redis_url, command, message):
+    store.client.execute_command(*command)
+    with pytest.raises(StoreError, match=message):
+        check_store(redis_url, KEYS, network="road", clock_speed=1)
+
+
+def test_the_forecast_survives_a_restart(store):
+    first = Worker(store.client)
+    store.register("cab", 4, "0")
+    store.book("ride", "2", "9")
+    first.batch()
+    first.worker_store.give_up_lease()
+    learned, recalled = (each.state.dispatcher.algorithm.prices for each in (first, Worker(store.client)))
+    assert recalled.half_slack == learned.half_slack == 1500
