@@ -97,7 +97,7 @@ def _override(region: Region, table: dict[str, Any], path: Path) -> Region:
             raise InputError(f"{where}, {flag}: {error.errors()[0]['msg']}.") from error
         changes[group][name] = path.parent / value if isinstance(value, Path) else value
     try:
-        settings = replace(region.settings, **changes[Settings])
+        settings = region.settings.with_flags(changes[Settings])
     except InputError as error:
         raise InputError(f"{where}: {error}") from error
     return replace(region, settings=settings, local=replace(region.local, **changes[Local]))

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from structride.dispatch.settings import ALGORITHMS, PARTS, Settings
+from structride.dispatch.settings import ALGORITHMS, PARTS, PROFILES, Settings
 from structride.inputs.trip_options import TripOptions
 from structride.simulation.disturbances import Disturbances
 
@@ -18,14 +18,17 @@ NETWORK_HELP = "An OpenStreetMap, GraphML or MATSim file, or a folder of nodes.c
 CRS_HELP = "The coordinate system of a projected network that names none, such as EPSG:25833."
 HOURLY_HELP = "A CSV file of source,target,h00…h23: each edge's seconds by hour of day."
 HELP = {
+    "profile": "Defaults for a kind of service: city for many cars, or town for a few buses. Flags override it.",
     "algorithm": f"One of: {', '.join(ALGORITHMS)}. Or your own, as my_module:MyClass.",
     "batch_seconds": "Time between batches, Δ.",
     "capacity": "Seats in each simulated vehicle, and in one that registers without a number. Else the fleet's, or 4.",
     "deadline_factor": "A ride must end within this many times its direct time, plus the slack.",
     "deadline_slack": "Seconds added to every drop-off deadline.",
     "max_wait": "Seconds within which a rider is picked up.",
+    "full_wait": "Give every ride all of --max-wait. The deadline factor and slack then limit only the time aboard.",
     "penalty": "In the unified cost, an unserved request counts this many times its direct time.",
     "dwell": "Seconds that each stop takes.",
+    "wheelchair_dwell": "Seconds that each wheelchair adds to each of its two stops.",
     "angle": "Angle pruning's δ in degrees. 360 turns it off.",
     "seed": "Seeds all that is random.",
     "threads": "Threads that share a large batch of sard or sard-paper. Else one a core, up to 8.",
@@ -90,15 +93,19 @@ def _with_flags(
     offered = [field for field in fields(group) if field.name not in omit]
 
     def decorate(command: Command) -> Command:
-        @functools.wraps(command)
-        def run(**flags: Any) -> None:
-            flags[parameter] = group(**{field.name: flags.pop(field.name) for field in offered})
-            command(**flags)
+        declared = inspect.signature(command).parameters
 
-        parameters = [each for each in inspect.signature(command).parameters.values() if each.name != parameter]
+        @functools.wraps(command)
+        def run(context: typer.Context, **flags: Any) -> None:
+            values = {field.name: flags.pop(field.name) for field in offered}
+            flags[parameter] = group(**{name: value for name, value in values.items() if _is_given(context, name)})
+            command(**flags, **({"context": context} if "context" in declared else {}))
+
+        parameters = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)]
+        parameters += [each for each in declared.values() if each.name not in (parameter, "context")]
         for field in offered:
             declare = functools.partial(variable, field.name) if variables else typer.Option
-            flag = Annotated[field.type, declare(help=HELP[field.name], rich_help_panel=panel)]  # type: ignore[name-defined]
+            flag = Annotated[field.type, declare(help=_help(field.name), rich_help_panel=panel)]  # type: ignore[name-defined]
             parameters.append(
                 inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=flag)
             )
@@ -107,3 +114,17 @@ def _with_flags(
         return run
 
     return decorate
+
+
+def _is_given(context: typer.Context, name: str) -> bool:
+    """Tell a flag or variable that repeats the default, and so overrides a profile, from one that was left out."""
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
+
+
+def _help(flag: str) -> str:
+    text = HELP[flag]
+    for profile, values in PROFILES.items():
+        if (value := values.get(flag)) is not None:
+            text += f" With --profile {profile}: {('off', 'on')[value] if isinstance(value, bool) else value}."
+    return text

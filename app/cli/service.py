@@ -102,7 +102,7 @@ def serve(
             host=host,
             port=port,
             clock_speed=clock_speed,
-            worker_flags=None if no_worker else flags | asdict(settings) | asdict(retention) | asdict(local),
+            worker_flags=None if no_worker else flags | settings.given | asdict(retention) | asdict(local),
             webhook_urls=webhook_url or [],
             webhook_secret=webhook_secret,
             tiles=Tiles(tile_url, tile_credit),

@@ -6,7 +6,8 @@ from structride.app.problems import bad_field
 from structride.app.schemas.common import Place, to_ticks, to_time
 from structride.app.schemas.requests import NewRequest
 from structride.app.service import Service
-from structride.dispatch.settings import Settings
+from structride.dispatch.state.schedules import NO_LIMIT
+from structride.dispatch.windows import NOT_GIVEN, boarding_time, ride_windows
 from structride.roads.traffic import CLOSED
 from structride.store.records import Booking, Offer
 from structride.units import ticks
@@ -26,6 +27,17 @@ async def make_offer(ride: NewRequest, service: Service, *, anywhere: bool = Fal
     direct = city.travel_time(origin, destination)
     if direct >= CLOSED:
         raise bad_field("destination", "road_closed", "Every road there from the origin is closed.")
+    dwell = boarding_time(settings, ride.wheelchairs)
+    windows = ride_windows(
+        settings,
+        now=0,  # the store moves the windows of a ride that is wanted at once up to its own clock
+        direct=direct,
+        dwell=dwell,
+        pickup_at=to_ticks(ride.pickup_at) if ride.pickup_at else NOT_GIVEN,
+        max_wait=_ticks_if_given(ride.max_wait_seconds),
+        max_detour=_ticks_if_given(ride.max_detour_seconds),
+        parcel=ride.riders == 0,
+    )
     booking = Booking(
         id=service.store.new_request_id(),
         origin=[ride.origin.lat, ride.origin.lon],
@@ -37,11 +49,11 @@ async def make_offer(ride: NewRequest, service: Service, *, anywhere: bool = Fal
         luggage=ride.luggage,
         parcels=ride.parcels,
         private=ride.private,
-        dwell=ticks(settings.dwell),
-        ride_limit=None if ride.max_detour_seconds is None else direct + ticks(ride.max_detour_seconds),
-        earliest=to_ticks(ride.pickup_at) if ride.pickup_at else 0,
+        dwell=dwell,
+        ride_limit=None if windows.ride_limit == NO_LIMIT else windows.ride_limit,
+        earliest=windows.earliest,
     )
-    return Offer(booking, *_allowances(ride, booking, direct, settings))
+    return Offer(booking, windows.pickup_deadline - windows.earliest, windows.dropoff_deadline - windows.earliest)
 
 
 def _node(place: Place, field: str, service: Service) -> int:
@@ -66,12 +78,5 @@ async def _check_time(ride: NewRequest, service: Service) -> None:
         raise bad_field("pickup_at", "outside_service_hours", detail)
 
 
-def _allowances(ride: NewRequest, booking: Booking, direct: int, settings: Settings) -> tuple[int, int]:
-    """A rider's own limits replace the operator's, whether tighter or looser."""
-    until_pickup, until_dropoff = map(int, settings.allowances(direct, parcel=ride.riders == 0))
-    if ride.max_wait_seconds is not None:
-        until_pickup = ticks(ride.max_wait_seconds)
-        until_dropoff = max(until_dropoff, until_pickup + booking["dwell"] + direct)
-    if booking["ride_limit"] is not None:
-        until_dropoff = until_pickup + booking["dwell"] + booking["ride_limit"]
-    return until_pickup, until_dropoff
+def _ticks_if_given(seconds: float | None) -> int:
+    return NOT_GIVEN if seconds is None else ticks(seconds)

@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 from structride.errors import InputError
@@ -21,6 +22,20 @@ PARTS = ("planning", "slack", "endings", "admission", "exchanges", "graph", "los
 DEFAULT_CAPACITY, MOST_SEATS = 4, 100
 DAY = 86_400
 
+PROFILES: dict[str, dict[str, Any]] = {  # where each differs from the defaults of Settings
+    "city": {},
+    "town": {
+        "max_wait": 900,
+        "full_wait": True,
+        "deadline_slack": 600,
+        "dwell": 60,
+        "wheelchair_dwell": 180,
+        "no_show_grace": 300,
+        "without": "admission",
+        "reposition": False,
+    },
+}
+
 RANGES = {
     "batch_seconds": (0.1, 3600),
     "capacity": (1, MOST_SEATS),
@@ -29,6 +44,7 @@ RANGES = {
     "max_wait": (0, DAY),
     "penalty": (0, 1e6),
     "dwell": (0, 3600),
+    "wheelchair_dwell": (0, 3600),
     "angle": (0, 360),
     "safety_margin": (0, 3600),
     "parcel_deadline_factor": (1, 100),
@@ -47,18 +63,21 @@ def require_between(flag: str, value: float, low: float, high: float) -> None:
         raise InputError(f"--{flag.replace('_', '-')} must be between {low:,.10g} and {high:,.10g}, not {value:g}.")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, init=False)
 class Settings:
-    """Times are in seconds. Where the paper has a default, it is ours."""
+    """Times are in seconds. Where the paper has a default, it is ours. What is not given comes from the profile."""
 
+    profile: str = "city"
     algorithm: str = "sard"
     batch_seconds: float = 5
     capacity: int | None = None  # None leaves it to the fleet
     deadline_factor: float = 1.5
     deadline_slack: float = 0
     max_wait: float = 300
+    full_wait: bool = False
     penalty: float = 10
     dwell: float = 0
+    wheelchair_dwell: float = 0
     angle: float = 120
     seed: int = 0
     threads: int | None = None  # None takes every core, up to eight
@@ -74,7 +93,26 @@ class Settings:
     parked_silent_seconds: float = 0
     release_seconds: float = 240
 
-    def __post_init__(self) -> None:
+    def __init__(self, **flags: Any) -> None:
+        given = {name: value for name, value in flags.items() if value is not None}
+        defaults = {field.name: field.default for field in fields(self)}
+        for name in flags.keys() - defaults.keys():
+            raise TypeError(f"There is no setting {name}.")
+        if (profile := given.get("profile", "city")) not in PROFILES:
+            raise InputError(f'There is no --profile "{profile}". Choose from: {", ".join(PROFILES)}.')
+        vars(self).update(defaults | PROFILES[profile] | given, _given=given)
+        self._check()
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The flags that were not left to the profile."""
+        return dict(vars(self)["_given"])
+
+    def with_flags(self, flags: Mapping[str, Any]) -> "Settings":
+        """Unlike `dataclasses.replace`, a change of profile also changes all that was left to the profile."""
+        return Settings(**{**self.given, **flags})
+
+    def _check(self) -> None:
         if self.algorithm not in ALGORITHMS and not self.is_plugin:
             choices = f"{', '.join(ALGORITHMS)}, or your own as my_module:MyClass"
             raise InputError(f'There is no --algorithm "{self.algorithm}". Choose from: {choices}.')
@@ -103,11 +141,14 @@ class Settings:
         """Return the ticks from a request to its pickup and drop-off deadlines, for one direct time or an array.
 
         A pickup is also due early enough for a direct ride to arrive in time, and a parcel's only by that.
+        With `full_wait`, the ride's own allowance begins only after the longest wait and the boarding.
         """
         import numpy as np  # here, so that `--help` does not wait for it
 
         factor = self.parcel_deadline_factor if parcel else self.deadline_factor
         dropoff = np.floor(factor * direct + 1e-6).astype(np.int64) + ticks(self.deadline_slack)
+        if self.full_wait:
+            dropoff = dropoff + ticks(self.max_wait) + ticks(self.dwell)
         pickup = dropoff - direct - ticks(self.dwell)
         return pickup if parcel else np.minimum(ticks(self.max_wait), pickup), dropoff
 

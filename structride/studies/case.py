@@ -7,7 +7,7 @@ from dataclasses import MISSING, Field, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from structride.dispatch.settings import DEFAULTS, MOST_SEATS, Settings, require_between
+from structride.dispatch.settings import DEFAULTS, MOST_SEATS, PROFILES, Settings, require_between
 from structride.errors import InputError
 from structride.inputs.fleets import MOST_VEHICLES, make_fleet
 from structride.inputs.trip_options import TripOptions
@@ -53,12 +53,14 @@ class Case:
         for flag, value in flags.items():
             group, declared = FLAGS[flag]
             changes[group][declared.name] = value
-        groups = {group: replace(getattr(self, group), **changes[group]) for group in GROUPS}
-        return replace(self, **changes[""], **groups)
+        own, settings = changes.pop(""), self.settings.with_flags(changes.pop("settings"))
+        groups = {group: replace(getattr(self, group), **changed) for group, changed in changes.items()}
+        return replace(self, **own, **groups, settings=settings)
 
     def command(self, name: str = "replay", **more: object) -> str:
         """Return a shell command with the flags that are not at their defaults, and those of `more` that are set."""
-        given = {flag: value for flag, value in self.flags().items() if value != FLAGS[flag][1].default}
+        defaults = {flag: declared.default for flag, (_, declared) in FLAGS.items()} | PROFILES[self.settings.profile]
+        given = {flag: value for flag, value in self.flags().items() if value != defaults[flag]}
         words = ["structride", name]
         for flag, value in (given | more).items():
             flag = flag.replace("_", "-")

@@ -11,8 +11,9 @@ from structride.dispatch.algorithm import Algorithm
 from structride.dispatch.dispatcher import Changes, Dispatcher
 from structride.dispatch.settings import DEFAULTS, Settings
 from structride.dispatch.state.pool import REQUEST, Obstacle
-from structride.dispatch.state.schedules import DROPOFF, NO_LIMIT, PICKUP, Duty
+from structride.dispatch.state.schedules import DROPOFF, PICKUP, Duty
 from structride.dispatch.warmup import two_node_city, warm_up
+from structride.dispatch.windows import boarding_time, ride_windows
 from structride.errors import InputError
 from structride.inputs.trips import read_history
 from structride.kernels.arrays import Ints, Records
@@ -181,10 +182,10 @@ class _Replay:
         scenario, requests = self._scenario, np.zeros(len(trips), REQUEST)
         requests["number"], requests["load"] = trips, scenario.trips.riders[trips]
         requests["origin"], requests["destination"] = scenario.origin[trips], scenario.destination[trips]
-        requests["dwell"], requests["ride_limit"] = ticks(self._settings.dwell), NO_LIMIT
+        requests["dwell"] = dwell = boarding_time(self._settings)
         self._direct[trips] = self._dispatcher.city.travel_times(requests["origin"], requests["destination"])
-        requests["earliest"] = time = scenario.time[trips]
-        until_pickup, until_dropoff = self._settings.allowances(self._direct[trips])
-        requests["pickup_deadline"] = time + until_pickup
-        requests["dropoff_deadline"] = self._deadline[trips] = time + until_dropoff
+        windows = ride_windows(self._settings, now=scenario.time[trips], direct=self._direct[trips], dwell=dwell)
+        for name, times in windows._asdict().items():
+            requests[name] = times
+        self._deadline[trips] = windows.dropoff_deadline
         return requests
