@@ -73,8 +73,8 @@ class Case:
     def load(self, city: City | None = None) -> Scenario:
         city, (first, last) = city or open_city(self.network, crs=self.crs), self._window()
         capacity, seed = self.settings.capacity, self.settings.seed
-        fleet = make_fleet(city.network, self.vehicles, path=self.fleet, capacity=capacity, seed=seed)
         trips = read_trips(self.trips, city.network, self.reading, start=first, until=last, seed=seed)
+        fleet = make_fleet(city.network, self.vehicles, path=self.fleet, capacity=capacity, seed=seed, trips=trips)
         return Scenario(city, trips, fleet.with_spread(self.capacity_spread, seed), start_seconds=trips.source.start)
 
     def _window(self) -> tuple[float, float | None]:

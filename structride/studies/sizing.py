@@ -8,7 +8,7 @@ import numpy as np
 
 from structride.dispatch.settings import require_between
 from structride.errors import StructRideError
-from structride.inputs.fleets import MOST_VEHICLES, read_fleet
+from structride.inputs.fleets import MOST_VEHICLES, count_vehicles
 from structride.reports.page import counted
 from structride.simulation.scenario import Scenario
 from structride.studies.findings import Findings
@@ -35,7 +35,7 @@ def size_fleet(plan: Plan, runner: StudyRunner, rate: float, *, step: int = 1, m
     guess, rates = _first_guess(runner.load(plan.base)), dict[int, float]()
     most = most or min(max(LIMIT_FACTOR * guess, LEAST_LIMIT), MOST_VEHICLES)
     if plan.base.fleet:
-        most = min(most, len(read_fleet(plan.base.fleet)))
+        most = min(most, count_vehicles(plan.base.fleet))
 
     def reaches(vehicles: int) -> bool:
         findings = replace(plan, vary={"vehicles": [vehicles]}).run(runner)

@@ -13,6 +13,7 @@ from structride.errors import InputError
 from structride.kernels.arrays import Flags, Floats, Ints
 
 NO_VALUE = ["nan", "nat", "na", "n/a", "#n/a", "null", "none", "\\n"]
+YES, NO = ["yes", "y", "true", "t", "x", "ja", "oui", "sí", "si", "✓"], ["no", "n", "false", "f", "-", "nein", "non"]
 LINE = "line number"
 
 log = logging.getLogger(__name__)
@@ -96,6 +97,13 @@ class Table:
         values = self.numbers(column, low, high)
         self.require(values == np.round(values), column, "is not a whole number")
         return values.astype(np.int64)
+
+    def counts(self, column: str, most: int) -> Ints:
+        """Parse whole numbers, where an empty cell or a "no" is 0 and a "yes" is 1."""
+        words = dict.fromkeys(YES, "1") | dict.fromkeys(NO, "0")
+        text = self.text(column, gaps=True)
+        counts = text.str.to_lowercase().replace_strict(words, default=text).fill_null("0")
+        return replace(self, cells=self.cells.with_columns(counts.alias(column))).whole_numbers(column, 0, most)
 
     def _parse(self, column: str, *, gaps: bool, thousands: bool) -> Floats:
         cells = self.cells[column] if self.cells[column].dtype.is_numeric() else self.text(column)

@@ -70,7 +70,7 @@ def test_every_row_of_fleetpys_demand_is_read(shared, name):
     network, rows = Network(read_map(folder)), rows_of(folder / "demand" / name)
     trips = read_trips(folder / "demand" / name, network)
     assert trips.nodes.tolist() == [[network.node_named[row[end]] for end in ("start", "end")] for row in rows]
-    assert trips.time.tolist() == [float(row.get("earliest_pickup_time", row["rq_time"])) for row in rows]
+    assert trips.ride_time.tolist() == [float(row.get("earliest_pickup_time", row["rq_time"])) for row in rows]
 
 
 def test_the_taxi_zones_hold_the_same_nodes_in_either_format(shared, manhattan):

@@ -85,7 +85,8 @@ def test_a_high_volume_trip_begins_at_its_request_where_it_has_one(read):
 def test_fleetpy_demand_names_nodes_and_may_be_booked_ahead(read, town):
     trips = read("rq_time,start,end,earliest_pickup_time,number_passenger\n5,7,30,,2\n6,8,31,900,1\n7,8,9999,7,1\n")
     scenario, node = staged(town, trips), town.network.node_named
-    assert (trips.time.tolist(), trips.riders.tolist()) == ([5, 900, 7], [2, 1, 1])
+    assert (trips.time.tolist(), trips.riders.tolist()) == ([5, 6, 7], [2, 1, 1])
+    assert (trips.ride_time.tolist(), trips.booked.tolist()) == ([5, 900, 7], [False, True, False])
     assert (scenario.origin[0], scenario.destination[1]) == (node["7"], node["31"])
     assert tuple(trips.destination[1]) == town.network.place(node["31"])
     assert scenario.skipped_counts() == {"unknown_node": 1}

@@ -4,6 +4,7 @@ import re
 from itertools import product
 
 from structride.errors import InputError
+from structride.inputs.trips.records import RIDE_TIMES
 from structride.tables import Wanted
 
 ENDS = {
@@ -16,23 +17,18 @@ PARTS = {
     "zone": "zone zone_id location_id taxi_zone community_area area area_id taz census_tract tract",
     "node": "node node_id node_index",
 }
-# The moment at which a ride was wanted comes before the moment at which it began.
+MOMENTS = ["time", "datetime", "timestamp", "at", "ts", "seconds"]
+CALL_TIMES = [
+    *map("_".join, product(["request", "requested", "rq", "req", "order", "created", "booking", "booked"], MOMENTS))
+]
+PICKUP_TIMES = [
+    *["earliest_pickup_time", "earliest_pickup", "requested_pickup_time"],
+    *map("_".join, product(["tpep_pickup", "lpep_pickup", "trip_pickup", "pickup", "pu"], MOMENTS)),
+    *map("_".join, product(["trip_start", "start", "started", "departure", "depart"], MOMENTS)),
+]
 TIMES = [
-    "earliest_pickup_time",
-    *map(
-        "_".join,
-        product(
-            ["request", "requested", "rq", "req", "tpep_pickup", "lpep_pickup", "trip_pickup", "pickup", "pu"],
-            ["time", "datetime", "timestamp", "at", "ts", "seconds"],
-        ),
-    ),
-    *map(
-        "_".join,
-        product(
-            ["trip_start", "start", "started", "departure", "depart", "order", "created", "booking", "booked"],
-            ["time", "datetime", "timestamp", "at"],
-        ),
-    ),
+    *CALL_TIMES,
+    *PICKUP_TIMES,
     *["datetime", "timestamp", "time", "requested", "departure", "depart", "seconds", "ts", "t"],
 ]
 DATES = ["request_date", "pickup_date", "start_date", "trip_date", "service_date", "departure_date", "date"]
@@ -41,10 +37,15 @@ RIDERS = [
     *map("_".join, product(["n", "num", "number", "number_of", "no_of"], ["passenger", "passengers", "riders"])),
     "rider_count",
 ]
-# FleetPy's and the high-volume files' second time, for the rows that lack the first.
-OTHER_TIMES = ["rq_time", "pickup_datetime"]
+DETAILS = {
+    "id": ["request_id", "ride_id", "trip_id", "booking_id"],
+    "pickup_at": PICKUP_TIMES,
+    "dwell_seconds": ["boarding_seconds"],
+    **{name: [] for name in (*RIDE_TIMES[1:], "max_ride_seconds", "max_wait_seconds", "max_detour_seconds")},
+    **{name: [] for name in ("wheelchairs", "luggage", "parcels", "private")},
+}
 ZONE_ID = "zone_id"  # not a column: the property that names a zone in --zones
-NAMES = ["request_time", "request_date", "riders", *map("_".join, product(ENDS, PARTS)), ZONE_ID]
+NAMES = ["request_time", "request_date", "riders", *map("_".join, product(ENDS, PARTS)), *DETAILS, ZONE_ID]
 
 
 def parse_columns(text: str | None) -> dict[str, str]:
@@ -70,7 +71,7 @@ def wanted_columns(named: dict[str, str], *, zones: bool) -> Wanted:
     for kind in kinds:
         ends = {f"{end}_{part}": _spellings(end, part, bare=part == bare) for end in ENDS for part in kind}
         layouts.append({"request_time": [*TIMES, *DATES], **ends})
-    optional = {"riders": RIDERS, "request_date": DATES} | ({} if "request_time" in named else {"other": OTHER_TIMES})
+    optional = {"riders": RIDERS, "request_date": DATES} | DETAILS
     return Wanted(layouts, optional, given, " Name other headings with --columns.")
 
 

@@ -26,7 +26,7 @@ def read_history(city: City, settings: Settings, clock: Callable[[int], int]) ->
     origin, destination, usable, skipped = place(trips, city.network)
     if counts := [f"{count:,} {reason}" for reason, count in trips.source.counts(skipped).items()]:
         log.warning("Skipped in %s: %s.", settings.history, ", ".join(counts))
-    time = trips.time[usable]
+    time = trips.ride_time[usable]
     quarters, quarter_of = np.unique(time // 900 * 900, return_inverse=True)
     changes = np.array([trips.source.clock_seconds(quarter) - quarter for quarter in quarters.tolist()])
     day, seconds = np.divmod(time + changes[quarter_of], DAY)

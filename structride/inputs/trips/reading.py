@@ -1,11 +1,11 @@
 """Streams a trip file, and keeps the trips of one window."""
 
 import logging
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,25 +13,26 @@ from structride.errors import InputError
 from structride.inputs.trip_options import TripOptions
 from structride.inputs.trips import clocks, ends
 from structride.inputs.trips.columns import ZONE_ID, parse_columns, wanted_columns
-from structride.inputs.trips.records import Source, Trips
-from structride.inputs.trips.times import SECOND, Stamps, Times
+from structride.inputs.trips.details import distinct_ids, read_details
+from structride.inputs.trips.moments import CALL, Moments
+from structride.inputs.trips.records import Source, Trips, ride_time
+from structride.inputs.trips.scaling import MOST_TRIPS, draw
+from structride.inputs.trips.times import DAY, SECOND, Stamps
 from structride.inputs.trips.window import Window
-from structride.kernels.arrays import Floats, Ints
+from structride.kernels.arrays import Flags, Floats, Ints
 from structride.roads.network import Network
 from structride.tables import Table, read_chunks
 
-MOST_TRIPS = 25_000_000  # in the window, before and after scaling
-COPY_WITHIN_SECONDS = 300
 AS_IT_IS = TripOptions()
 
 log = logging.getLogger(__name__)
 
 
 class Rows(NamedTuple):
-    clock: Floats
-    offset: Floats
+    stamps: dict[str, Stamps]  # of the call, and of those of `RIDE_TIMES` that the file has
+    ride: Floats  # about when the ride is, as its clock shows it
     ends: Floats | Ints  # four coordinates, two zones or two nodes
-    riders: Ints
+    details: dict[str, Any]  # other fields of `Trips`
 
 
 def read_trips(
@@ -43,26 +44,34 @@ def read_trips(
     until: float | None = None,
     seed: int = 0,
 ) -> Trips:
-    """Read the trips whose clock time, in seconds from midnight, is in a window. Zones and nodes need the network."""
+    """Read the trips whose ride is in a window of clock time, in seconds from midnight.
+
+    Zones and nodes need the network. Time 0 is the midnight before the first call, which may be days before the rides.
+    """
     file, window = _TripFile(path, network, options), Window(options.chosen_day(), start, until)
     rows = file.read(window)
-    time, midnight, start = _elapsed(path, rows, window, options)
+    times, midnight, start = _elapsed(path, rows, window, options)
     source = Source(
         file.rows,
         file.undated,
-        clocks.to_datetime(midnight).replace(tzinfo=options.local_zone()) if file.dated else None,
+        clocks.to_datetime(midnight).replace(tzinfo=options.local_zone()) if file.moments.dated else None,
         start,
         asdict(options) | {"zones": options.zones and str(options.zones)},
+        float(rows.stamps[CALL].offset[times[CALL].argmin()]) / SECOND,
     )
-    log.info("Read %s rows of %s, of which %s are in the window.", f"{file.rows:,}", path, f"{len(time):,}")
-    where, riders = rows.ends, rows.riders
+    log.info("Read %s rows of %s, of which %s are in the window.", f"{file.rows:,}", path, f"{len(rows.ride):,}")
+    where = rows.ends
+    called, details = times.pop(CALL), dict[str, Any](**rows.details, **times)
+    trips = Trips(called, where[:, :2], where[:, 2:], source=source, **details)
     if file.zones or options.scale != 1 or options.spread:
-        time, where, riders = _draw(time, rows, start, file.zones, options, seed)
+        trips, where = draw(trips, where, file.zones, options, seed)
+    if trips.id is not None:
+        trips = replace(trips, id=distinct_ids(trips.id))
     if network is None or where.shape[1] == 4:
-        return Trips(time, where[:, :2], where[:, 2:], riders, source=source)
+        return trips
     places = np.vstack((np.column_stack((network.lat, network.lon)), [np.nan, np.nan]))
     origin, destination = places[np.maximum(where, -1).T]
-    return Trips(time, origin, destination, riders, where, source)
+    return replace(trips, origin=origin, destination=destination, nodes=where.astype(np.int32, copy=False))
 
 
 class _TripFile:
@@ -70,31 +79,29 @@ class _TripFile:
         self._path, self._network, self._options = path, network, options
         self._named = parse_columns(options.columns)
         self._wanted = wanted_columns(self._named, zones=options.zones is not None)
-        self._times = {name: Times(name, self._chunks, options.date_format) for name in ("request_time", "other")}
+        self.moments = Moments(self._chunks, options)
         self.zones: Mapping[str, Ints] = {}
         self.rows = self.undated = 0
-
-    @property
-    def dated(self) -> bool:
-        return all(times.dated is not False for times in self._times.values())
 
     def read(self, window: Window) -> Rows:
         chunks, kept, count = self._chunks(), list[Rows](), 0
         self._prepare(first := next(chunks))
         for table in chain([first], chunks):
-            stamps = self._stamps(table)
+            stamps = self.moments.read(table)
+            ride = ride_time(stamps[CALL].clock, {name: each.clock for name, each in stamps.items()})
             self.rows += len(table)
-            self.undated += int(np.isnan(stamps.clock).sum())
-            if (chosen := window.may_hold(stamps.clock, dated=self.dated)).any():
+            self.undated += int(np.isnan(ride).sum())
+            if (chosen := window.may_hold(ride, dated=self.moments.dated)).any():
                 table = table.only(chosen)
-                kept.append(Rows(stamps.clock[chosen], stamps.offset[chosen], self._ends(table), _party_sizes(table)))
+                stamps = {name: Stamps(each.clock[chosen], each.offset[chosen]) for name, each in stamps.items()}
+                self.moments.refuse_contradictions(table, stamps)
+                kept.append(Rows(stamps, ride[chosen], self._ends(table), read_details(table)))
                 if (count := count + len(table)) > MOST_TRIPS:
                     raise InputError(f"{self._path} has over {MOST_TRIPS:,} trips, the limit for a run. Pass --day.")
-        if not any(window.holds(part.clock).any() for part in kept):
+        if not any(window.holds(part.ride).any() for part in kept):
             raise InputError(f"{self._path}: {window.why_empty()}")
         window.warn_of_a_stray_first_day()
-        inside = np.concatenate([window.holds(part.clock) for part in kept])
-        return Rows(*(np.concatenate(column)[inside] for column in zip(*kept, strict=True)))
+        return _joined(kept, np.concatenate([window.holds(part.ride) for part in kept]))
 
     def _chunks(self) -> Iterator[Table]:
         return read_chunks(self._path, self._wanted)
@@ -114,18 +121,6 @@ class _TripFile:
 
             self.zones = read_zones(zones, self._network, self._named.get(ZONE_ID))
 
-    def _stamps(self, table: Table) -> Stamps:
-        stamps = self._times["request_time"].read(table)
-        if "other" in table and (lacking := np.isnan(stamps.clock)).any():
-            others = self._times["other"].read(table)
-            if {times.dated for times in self._times.values()} == {True, False}:
-                table.require(~lacking, "request_time", "")
-            stamps = Stamps(*(np.where(lacking, other, own) for own, other in zip(stamps, others, strict=True)))
-        if self._options.day and not self.dated:
-            raise InputError(f"--day needs dates, and {self._path} has none. Choose with --from and --until.")
-        zone = self._options.local_zone()
-        return clocks.in_zone(stamps, zone) if zone and self.dated else stamps
-
     def _ends(self, table: Table) -> Floats | Ints:
         if "origin_lat" in table:
             return ends.coordinates(table)
@@ -134,46 +129,32 @@ class _TripFile:
         return ends.named_zones(table, self.zones) if self.zones else ends.named_nodes(table, self._network)
 
 
-def _party_sizes(table: Table) -> Ints:
-    if "riders" not in table:
-        return np.ones(len(table), np.int64)
-    # Taxi records have 0 or nothing where the driver did not enter a count. Somebody made the trip.
-    riders = np.nan_to_num(table.numbers("riders", 0, 1e9, gaps=True))
-    table.require(riders == np.round(riders), "riders", "is not a whole number")
-    return np.maximum(riders, 1).astype(np.int64)
+def _joined(parts: list[Rows], inside: Flags) -> Rows:
+    def join(arrays: Iterable[Any]) -> Any:
+        return np.concatenate(list(arrays))[inside]
+
+    stamps = {
+        name: Stamps(*map(join, zip(*(part.stamps[name] for part in parts), strict=True))) for name in parts[0].stamps
+    }
+    details = {name: join(part.details[name] for part in parts) for name in parts[0].details}
+    return Rows(stamps, join(part.ride for part in parts), join(part.ends for part in parts), details)
 
 
-def _elapsed(path: Path, rows: Rows, window: Window, options: TripOptions) -> tuple[Floats, float, float]:
-    """Return the seconds that have gone by since midnight for each trip, that midnight, and the window's start."""
-    zone, midnight, unwritten = options.local_zone(), window.midnight, np.isnan(rows.offset)
+def _elapsed(path: Path, rows: Rows, window: Window, options: TripOptions) -> tuple[dict[str, Floats], float, float]:
+    """Return the seconds that have gone by since midnight for each time, that midnight, and when the run starts."""
+    zone, called = options.local_zone(), rows.stamps[CALL]
+    midnight = min(window.midnight, float(called.clock.min() // DAY * DAY)) if window.dated else window.midnight
+    opens = window.midnight + window.start
     if zone and window.dated:
-        offset = clocks.fill_offsets(Stamps(rows.clock, rows.offset), zone)
-        at_midnight, at_start = clocks.offsets_on(midnight + np.array([0, window.start]), zone)
-    elif unwritten.any() and not unwritten.all():
-        raise InputError(f"{path} has times with an offset from UTC and times without. Pass --timezone.")
+        offsets = {name: clocks.fill_offsets(each, zone) for name, each in rows.stamps.items()}
+        at_midnight, at_start = clocks.offsets_on(np.array([midnight, opens]), zone)
     else:
-        offset = np.nan_to_num(rows.offset)
-        at_midnight = at_start = offset[np.argmin(rows.clock - offset)]
-    time = (rows.clock - midnight - (offset - at_midnight)) / SECOND
-    return time, midnight, float(min((window.start - (at_start - at_midnight)) / SECOND, time.min()))
-
-
-def _draw(
-    time: Floats, rows: Rows, start: float, zones: Mapping[str, Ints], options: TripOptions, seed: int
-) -> tuple[Floats, Floats | Ints, Ints]:
-    """Scale and spread the trips, and give zones their nodes. Lots go by time, so the file's order does not matter."""
-    if not 1 <= (count := round(len(time) * options.scale)) <= MOST_TRIPS:
-        raise InputError(f"--scale {options.scale:g} gives {count:,} trips. A run takes from 1 to {MOST_TRIPS:,}.")
-    shuffle, for_copies, for_spread, for_nodes = np.random.default_rng([seed, 2]).spawn(4)
-    # Going round one shuffled order makes every smaller scale's trips a part of every larger one's.
-    picks = np.resize(shuffle.permutation(np.lexsort((rows.riders, *rows.ends.T, time))), count)
-    drawn, where = time[picks], rows.ends[picks]
-    # A copy at the same moment would share its original's ride perfectly, and flatter the dispatcher.
-    copies = drawn[len(time) :]
-    low, high = np.maximum(copies - COPY_WITHIN_SECONDS, start), np.minimum(copies + COPY_WITHIN_SECONDS, time.max())
-    copies[:] = np.clip(for_copies.uniform(low, high).round(1), low, high)
-    drawn += np.floor(for_spread.uniform(0, options.spread, count) * 10) / 10
-    if zones:
-        where = ends.draw_nodes(where, zones, for_nodes.random((count, 2)))
-    in_file_order = np.argsort(picks, kind="stable")
-    return drawn[in_file_order], where[in_file_order], rows.riders[picks[in_file_order]]
+        unwritten = np.concatenate([np.isnan(each.offset[np.isfinite(each.clock)]) for each in rows.stamps.values()])
+        if unwritten.any() and not unwritten.all():
+            raise InputError(f"{path} has times with an offset from UTC and times without. Pass --timezone.")
+        offsets = {name: np.nan_to_num(each.offset) for name, each in rows.stamps.items()}
+        at_midnight = at_start = offsets[CALL][np.argmin(called.clock - offsets[CALL])]
+    times = {
+        name: (each.clock - midnight - (offsets[name] - at_midnight)) / SECOND for name, each in rows.stamps.items()
+    }
+    return times, midnight, float(min((opens - midnight - (at_start - at_midnight)) / SECOND, times[CALL].min()))

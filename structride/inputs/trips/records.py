@@ -1,16 +1,19 @@
 """Trips, once they are read."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from structride.errors import InputError
 from structride.kernels.arrays import Flags, Floats, Ints
 
 # In place of a node, where a file names zones or nodes. The network's OUTSIDE is -1.
 NOT_GIVEN, UNKNOWN_ZONE, UNKNOWN_NODE = -2, -3, -4
+# When a ride is wanted. The first of them that a row has says when the ride is.
+RIDE_TIMES = "pickup_at", "arrive_by", "pickup_earliest", "pickup_latest", "dropoff_latest", "dropoff_earliest"
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Source:
     midnight: datetime | None = None  # time 0. None where the file has plain seconds
     start: float = 0  # of the window, in seconds
     flags: dict[str, Any] = field(default_factory=dict)
+    offset: float = np.nan  # seconds from UTC at time 0, where the file's times have an offset
 
     def clock_seconds(self, seconds: float) -> float:
         """Turn seconds gone by into what a clock shows, counted on past 24:00. They differ once clocks change."""
@@ -41,26 +45,60 @@ class Source:
 
 @dataclass(frozen=True)
 class Trips:
-    """In file order. Each place is a row of (lat, lon), NaN where the file has none."""
+    """In file order. Each place is a row of (lat, lon), NaN where the file has none.
 
-    time: Floats  # seconds since midnight of the first day, or the file's own plain seconds
+    A field after `source` is None where the file has no such column. An empty time or limit is NaN, an empty count 0.
+    """
+
+    time: Floats  # when the rider calls: seconds since midnight of the first day, or the file's own plain seconds
     origin: Floats
     destination: Floats
     riders: Ints
     nodes: Ints | None = None  # rows of (origin, destination), where the file names zones or nodes
     source: Source = field(default_factory=Source)
+    line: Ints | None = None  # in the file
+    id: NDArray[np.object_] | None = None  # text, different for each trip
+    pickup_at: Floats | None = None  # this and the next five are on the clock of `time`
+    arrive_by: Floats | None = None
+    pickup_earliest: Floats | None = None
+    pickup_latest: Floats | None = None
+    dropoff_earliest: Floats | None = None
+    dropoff_latest: Floats | None = None
+    max_ride_seconds: Floats | None = None
+    max_wait_seconds: Floats | None = None
+    max_detour_seconds: Floats | None = None
+    dwell_seconds: Floats | None = None
+    wheelchairs: Ints | None = None  # among the riders
+    luggage: Ints | None = None
+    parcels: Ints | None = None  # a trip with parcels may have no riders
+    private: Flags | None = None
 
     def __len__(self) -> int:
         return len(self.time)
 
     def take(self, rows: Flags | Ints) -> "Trips":
-        nodes = None if self.nodes is None else self.nodes[rows]
-        return Trips(self.time[rows], self.origin[rows], self.destination[rows], self.riders[rows], nodes, self.source)
+        columns = {each.name: getattr(self, each.name) for each in fields(self)}
+        taken: dict[str, Any] = {name: each[rows] for name, each in columns.items() if isinstance(each, np.ndarray)}
+        return replace(self, **taken)
+
+    @property
+    def ride_times(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in RIDE_TIMES if getattr(self, name) is not None}
+
+    @property
+    def booked(self) -> Flags:
+        """Mark the trips that say when the ride is wanted. The others want it as they call."""
+        return np.isfinite(ride_time(np.full(len(self), np.nan), self.ride_times))
+
+    @property
+    def ride_time(self) -> Floats:
+        return ride_time(self.time, self.ride_times)
 
     def between(self, start: float, until: float) -> "Trips":
-        inside = (self.time >= start) & (self.time < until)
+        time = self.ride_time
+        inside = (time >= start) & (time < until)
         if not inside.any():
-            raise InputError(f"No trip lies between --from and --until. {span(self.time.min(), self.time.max())}")
+            raise InputError(f"No trip lies between --from and --until. {span(time.min(), time.max())}")
         return self.take(inside)
 
     def with_short_pauses(self, longest: float, among: Ints) -> "Trips":
@@ -69,7 +107,18 @@ class Trips:
         saved = np.concatenate(([0, 0], np.cumsum(np.maximum(np.diff(times) - longest, 0))))
         before = np.searchsorted(times, self.time, side="right")
         latest = np.append(times[:1], times + longest)[before]
-        return replace(self, time=np.minimum(self.time, latest) - saved[before])
+        time = np.minimum(self.time, latest) - saved[before]
+        moved: dict[str, Any] = {name: each + time - self.time for name, each in self.ride_times.items()}
+        return replace(self, time=time, **moved)
+
+
+def ride_time(called: Floats, wanted: dict[str, Floats]) -> Floats:
+    """Return about when each ride is: the first that it has of `RIDE_TIMES`, and no earlier than its call."""
+    time = called
+    for name in reversed(RIDE_TIMES):
+        if name in wanted:
+            time = np.where(np.isnan(wanted[name]), time, np.fmax(wanted[name], called))
+    return time
 
 
 def span(first: float, last: float) -> str:

@@ -33,8 +33,12 @@ class Stamps(NamedTuple):
 class Times:
     """Reads one column, chunk after chunk. The first chunk with a value settles what kind of time it holds."""
 
-    def __init__(self, column: str, scan: Callable[[], Iterable[Table]], form: str | None) -> None:
-        self._column, self._scan, self._form = column, scan, form
+    def __init__(
+        self, column: str, scan: Callable[[], Iterable[Table]], form: str | None, dates: str = "request_date"
+    ) -> None:
+        """`dates` is the column that has the date, should this one have only the time of day."""
+        self._column, self._scan, self._form, self._beside = column, scan, form, dates
+        self.time_of_day = False  # its cells are clock times with no date
         self._whole_form = form if form and re.search(r"%-?[HIklTRXcs]", form) else None
         self._read: Callable[[Table], Stamps] | None = None
         self._dates = Dates(column, scan, form)
@@ -69,9 +73,10 @@ class Times:
         if text.str.contains(NUMBER).sum() > len(text) / 2:
             return self._choose_unit(table)
         if text.str.contains(rf"(?i)^{CLOCK}(?:{OFFSET})?$").sum() > len(text) / 2:
-            self.dated = "request_date" in table and table.headings["request_date"] != table.headings[self._column]
+            self.time_of_day = True
+            self.dated = self._beside in table and table.headings[self._beside] != table.headings[self._column]
             if self.dated:
-                self._date_column, self._dates = "request_date", Dates("request_date", self._scan, self._form)
+                self._date_column, self._dates = self._beside, Dates(self._beside, self._scan, self._form)
         return self._spelled
 
     def _choose_unit(self, table: Table) -> Callable[[Table], Stamps]:
