@@ -44,7 +44,8 @@ class Manhattan:
         return [f"--{name}={value}" for name, value in flags.items()]
 
     def load(self) -> Scenario:
-        return Case.among({**self.files, "vehicles": self.vehicles, "start": self.start, "until": self.until}).load()
+        files: dict[str, Any] = {**self.files}
+        return Case(vehicles=self.vehicles, start=self.start, until=self.until, **files).load()
 
     def replay(self, out: Path, *flags: str) -> Summary:
         command = own_command("replay", *self.flags, f"--out={out}", *flags)

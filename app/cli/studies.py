@@ -7,25 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from structride.app.cli.options import NETWORK_HELP, with_dispatch_flags, with_disturbance_flags, with_trip_flags
-from structride.app.cli.runs import (
-    CapacitySpread,
-    Crs,
-    Fleet,
-    From,
-    HourlyTimes,
-    Network,
-    Trips,
-    Until,
-    Vehicles,
-    make_folder,
-)
-from structride.dispatch.settings import ALGORITHMS, Settings, require_between
+from structride.app.cli.case_flags import make_folder, with_case_flags
+from structride.app.cli.options import NETWORK_HELP
+from structride.dispatch.settings import ALGORITHMS, require_between
 from structride.errors import InputError, StructRideError
-from structride.inputs.trip_options import TripOptions
-from structride.simulation.disturbances import Disturbances
 
 if TYPE_CHECKING:
+    from structride.studies.case import Case
     from structride.studies.findings import Findings
     from structride.studies.plan import Plan
     from structride.studies.runner import StudyRunner
@@ -35,38 +23,23 @@ Seeds = Annotated[int, typer.Option(help="Repeat each run with this many seeds, 
 Jobs = Annotated[int | None, typer.Option(help="How many runs at a time. Without it, one for each core.")]
 
 
-@with_disturbance_flags
-@with_dispatch_flags(variables=False, omit=("algorithm", "reposition"))
-@with_trip_flags
+@with_case_flags(omit=["algorithm", "reposition"])
 def compare(
     *,
-    network: Network,
-    crs: Crs = None,
-    trips: Trips,
-    vehicles: Vehicles,
     out: Out,
     algorithms: Annotated[str, typer.Option(help="With commas between.")] = ", ".join(ALGORITHMS),
     reposition: Annotated[bool | None, typer.Option(help="Run only with, or only without. Else both.")] = None,
     seeds: Seeds = 1,
     jobs: Jobs = None,
-    fleet: Fleet = None,
-    capacity_spread: CapacitySpread = 0,
-    start: From = "00:00",
-    until: Until = None,
-    hourly_times: HourlyTimes = None,
-    reading: TripOptions,
-    settings: Settings,
-    disturbances: Disturbances,
+    case: "Case",
 ) -> None:
     """Replay one scenario with several algorithms, with and without repositioning."""
-    flags = dict(locals())
     from structride.reports.page import counted
-    from structride.studies.case import Case
     from structride.studies.plan import Plan
 
     ways = (False, True) if reposition is None else (reposition,)
-    plan = Plan(Case.among(flags), algorithms.replace(",", " ").split(), ways, seeds)
-    _study(f"Algorithms compared, {counted(vehicles, 'vehicle')}", plan, out, jobs)
+    plan = Plan(case, algorithms.replace(",", " ").split(), ways, seeds)
+    _study(f"Algorithms compared, {counted(case.fleet_size(), 'vehicle')}", plan, out, jobs)
 
 
 def sweep(
@@ -91,37 +64,23 @@ def sweep(
     _study(f"Sweep: {scenario.stem}", read_plan(scenario, overrides), out, jobs)
 
 
-@with_disturbance_flags
-@with_dispatch_flags(variables=False)
-@with_trip_flags
+@with_case_flags(omit=["vehicles"])
 def size(
     *,
-    network: Network,
-    crs: Crs = None,
-    trips: Trips,
     service_rate: Annotated[float, typer.Option(help="The share of requests to serve, such as 0.95.")],
     out: Out,
     step: Annotated[int, typer.Option(help="Find the fleet to within this many vehicles.")] = 1,
     max_vehicles: Annotated[int | None, typer.Option(help="Give up at a fleet of this size.")] = None,
     seeds: Seeds = 1,
     jobs: Jobs = None,
-    fleet: Fleet = None,
-    capacity_spread: CapacitySpread = 0,
-    start: From = "00:00",
-    until: Until = None,
-    hourly_times: HourlyTimes = None,
-    reading: TripOptions,
-    settings: Settings,
-    disturbances: Disturbances,
+    case: "Case",
 ) -> None:
     """Find the smallest fleet that reaches a service rate. Exits with 1 if none does."""
-    flags = dict(locals(), vehicles=1)
-    from structride.studies.case import Case
     from structride.studies.plan import Plan
     from structride.studies.sizing import size_fleet
 
     require_between("service_rate", service_rate, 0.001, 1)
-    plan = Plan(Case.among(flags), [settings.algorithm], [settings.reposition], seeds)
+    plan = Plan(case.with_flags({"vehicles": 1}), [case.settings.algorithm], [case.settings.reposition], seeds)
     with _study_runner(out, jobs) as runner:
         sizing = size_fleet(plan, runner, service_rate, step=step, most=max_vehicles)
     _conclude(sizing.verdict, sizing.plan, sizing.findings, runner, out)

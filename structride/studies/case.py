@@ -9,7 +9,7 @@ from typing import Any
 
 from structride.dispatch.settings import DEFAULTS, MOST_SEATS, PROFILES, Settings, require_between
 from structride.errors import InputError
-from structride.inputs.fleets import MOST_VEHICLES, make_fleet
+from structride.inputs.fleets import MOST_VEHICLES, count_vehicles, make_fleet
 from structride.inputs.trip_options import TripOptions
 from structride.inputs.trips import read_trips
 from structride.roads.cache.prepared import open_city
@@ -26,7 +26,7 @@ class Case:
     crs: str | None = None
     trips: Path
     fleet: Path | None = None
-    vehicles: int
+    vehicles: int | None = None  # None takes all of the fleet file
     capacity_spread: float = 0
     start: str = "00:00"
     until: str | None = None
@@ -36,14 +36,16 @@ class Case:
     disturbances: Disturbances = field(default_factory=Disturbances)
 
     def __post_init__(self) -> None:
-        require_between("vehicles", self.vehicles, 1, MOST_VEHICLES)
+        require_between("vehicles", 1 if self.vehicles is None else self.vehicles, 1, MOST_VEHICLES)
         require_between("capacity_spread", self.capacity_spread, 0, MOST_SEATS)
         self._window()
 
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Case":
-        """Pick a case's fields out of a command's arguments."""
-        return cls(**{each.name: arguments[each.name] for each in fields(cls) if each.name in arguments})
+    def fleet_size(self) -> int:
+        if self.vehicles is not None:
+            return self.vehicles
+        if self.fleet is None:
+            raise InputError("Pass --vehicles, or a --fleet file.")
+        return count_vehicles(self.fleet)
 
     def flags(self) -> dict[str, Any]:
         return {flag: getattr(getattr(self, group) if group else self, f.name) for flag, (group, f) in FLAGS.items()}
@@ -71,10 +73,11 @@ class Case:
         return shlex.join(words)
 
     def load(self, city: City | None = None) -> Scenario:
+        size = self.fleet_size()
         city, (first, last) = city or open_city(self.network, crs=self.crs), self._window()
         capacity, seed = self.settings.capacity, self.settings.seed
         trips = read_trips(self.trips, city.network, self.reading, start=first, until=last, seed=seed)
-        fleet = make_fleet(city.network, self.vehicles, path=self.fleet, capacity=capacity, seed=seed, trips=trips)
+        fleet = make_fleet(city.network, size, path=self.fleet, capacity=capacity, seed=seed, trips=trips)
         return Scenario(city, trips, fleet.with_spread(self.capacity_spread, seed), start_seconds=trips.source.start)
 
     def _window(self) -> tuple[float, float | None]:

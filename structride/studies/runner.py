@@ -85,7 +85,7 @@ class StudyRunner:
 
     def _check(self, cases: Sequence[Case]) -> None:
         """Refuse bad files now, and not hours from now."""
-        for case in sorted(cases, key=lambda case: (case.vehicles, case.reading.scale), reverse=True):
+        for case in sorted(cases, key=lambda case: (case.fleet_size(), case.reading.scale), reverse=True):
             if (files := (case.network, case.trips, case.fleet)) not in self._checked:
                 self.load(case)
                 self._checked.add(files)

@@ -44,7 +44,7 @@ def read_plan(path: Path, overrides: Mapping[str, object]) -> Plan:
     vary = {name[5:]: values for name in list(flags) if name.startswith("vary.") and (values := flags.pop(name))}
     if list(vary) == ["vehicles"]:
         flags.setdefault("vehicles", max(vary["vehicles"]))
-    for flag in REQUIRED:
+    for flag in REQUIRED + ["vehicles"] * ("fleet" not in flags):
         if flag not in flags:
             raise InputError(f"{path} gives no {flag}. Add it there, or pass --{flag}.")
     flags.pop("format", None)
