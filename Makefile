@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The pins were resolved for Python 3.11. Later versions take the ranges in pyproject.toml.
 PINS = $(shell $(PYTHON) -c 'import sys; print("--constraint constraints.txt" * (sys.version_info[:2] == (3, 11)))')
 
-.PHONY: demo test lint openapi
+.PHONY: demo test lint openapi reference
 
 demo: .venv/installed
 	$(BIN)/structride demo $(ARGS)
@@ -20,6 +20,9 @@ lint: .venv/installed-dev
 
 openapi: .venv/installed
 	$(BIN)/python -m structride.app.documents openapi
+
+reference: .venv/installed
+	$(BIN)/python -m structride.app.cli.reference docs/commands.md
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed. Try: make PYTHON=python3.11")'

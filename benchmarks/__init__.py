@@ -1,1 +1,1 @@
-"""Speed and memory, as ratios within one run. docs/benchmarks.md has the commands and the figures."""
+"""Speed and memory, as ratios within one run. docs/measurements.md has the commands and the figures."""

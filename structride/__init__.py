@@ -1,4 +1,4 @@
-"""Real-time ride-pooling dispatch. The names here and in `structride.client` are public: see docs/python.md.
+"""Real-time ride-pooling dispatch. The names here and in `structride.client` are public: see docs/building/python.md.
 
 Each is imported when first used, so that the command line and the client do not wait for the engine.
 """

@@ -34,7 +34,7 @@ Rows: TypeAlias = str | os.PathLike[str] | pl.DataFrame | PandasFrame
 
 
 class Run:
-    """What `replay` returns: the run files of docs/files.md, in memory."""
+    """What `replay` returns: the run files of docs/algorithms/replays.md, in memory."""
 
     def __init__(self, run: engine.Run) -> None:
         self._run = run

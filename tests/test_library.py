@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 import structride
 from tests.support.service import ENVIRONMENT, ROOT, run
 
-MANUAL = (ROOT / "docs/python.md").read_text()
+MANUAL = (ROOT / "docs/building/python.md").read_text()
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,7 @@ def test_the_package_and_the_client_do_not_wait_for_the_engine():
 def test_every_public_name_exists_and_is_promised():
     from structride import client
 
-    promises = (ROOT / "docs/compatibility.md").read_text()
+    promises = (ROOT / "docs/building/compatibility.md").read_text()
     for module in (structride, client):
         assert [name for name in module.__all__ if not getattr(module, name) or f"`{name}`" not in promises] == []
     assert not hasattr(structride, "Dispatcher")

@@ -1,4 +1,4 @@
-"""A typed client for the service, with and without asyncio. See docs/python.md.
+"""A typed client for the service, with and without asyncio. See docs/building/python.md.
 
 It needs only httpx, pydantic and websockets.
 """

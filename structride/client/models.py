@@ -1,4 +1,4 @@
-"""What the service sends and takes. docs/api.md explains the fields.
+"""What the service sends and takes. docs/building/api.md explains the fields.
 
 A later service may send more fields, statuses and reasons, so none of them is an error here.
 """

@@ -1,4 +1,4 @@
-"""All that knows Redis. docs/storage.md describes the keys.
+"""All that knows Redis. docs/internals/storage.md describes the keys.
 
 It may import `dispatch` and `roads`.
 """

@@ -344,5 +344,5 @@ def test_the_models_have_the_fields_of_the_api():
 
 
 def test_the_manual_names_every_method():
-    manual = (ROOT / "docs/python.md").read_text()
+    manual = (ROOT / "docs/building/python.md").read_text()
     assert [name for name in vars(Routes) if not name.startswith("_") and f"`{name}" not in manual] == []
