@@ -24,7 +24,8 @@ HELP = {
     "capacity": "Seats in each simulated vehicle, and in one that registers without a number. Else the fleet's, or 4.",
     "deadline_factor": "A ride must end within this many times its direct time, plus the slack.",
     "deadline_slack": "Seconds added to every drop-off deadline.",
-    "max_wait": "Seconds within which a rider is picked up.",
+    "max_wait": "The longest wait for a pickup, in seconds. Short rides get less, since they must also meet their "
+    "drop-off deadline: by default, half their direct time. --deadline-slack gives them more.",
     "full_wait": "Give every ride all of --max-wait. The deadline factor and slack then limit only the time aboard.",
     "penalty": "In the unified cost, an unserved request counts this many times its direct time.",
     "dwell": "Seconds that each stop takes.",

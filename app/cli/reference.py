@@ -26,7 +26,7 @@ section says which. A flag overrides its variable. These variables have no flag:
 | Variable | Default | Meaning |
 |---|---|---|
 | `STRUCTRIDE_CACHE_DIR` | `~/.cache/structride` | Where compiled code and prepared networks are kept |
-| `STRUCTRIDE_TRAVEL_TIMES` | `auto` | `table` or `labels` forces a [form of travel times](internals/travel-times.md) |"""
+| `STRUCTRIDE_TRAVEL_TIMES` | `auto` | `table` or `labels` forces [that form](internals/travel-times.md) |"""
 
 
 class Flag(NamedTuple):

@@ -42,7 +42,7 @@ def test_every_link_and_anchor_resolves(page):
 def test_a_missing_page_or_heading_is_noticed():
     assert resolves("docs/development.md#glossary", README)
     assert not resolves("docs/development.md#glossaries", README)
-    assert not resolves("docs/developments.md", README)
+    assert not resolves("docs/missing", README)
 
 
 def test_the_readme_lists_every_page():
@@ -53,14 +53,14 @@ def test_the_readme_lists_every_page():
 def test_the_pages_that_the_code_names_exist():
     files = [path for folder in SOURCES for path in (ROOT / folder).rglob("*") if path.is_file()]
     texts = [path.read_text() for path in files if path.suffix in (".py", ".toml", ".yml", ".js", ".html", ".lua")]
-    named = {link for text in texts for link in re.findall(r"docs/[\w/-]+\.md", text)} - {"docs/developments.md"}
+    named = {link for text in texts for link in re.findall(r"docs/[\w/-]+\.md", text)}
     assert named
     assert [link for link in named if not resolves(link, README)] == []
 
 
 def test_the_files_that_the_development_page_names_exist():
     named = set(re.findall(r"(?<![\w/])[a-z_]+/[\w/]*(?:\.py|/(?![\w.]))", (ROOT / "docs/development.md").read_text()))
-    homes = [ROOT, ROOT / "structride", ROOT / "structride/dispatch"]
+    homes = [ROOT, ROOT / "structride", ROOT / "structride/dispatch", ROOT / "app"]
     assert "sard/rounds.py" in named
     assert [name for name in named if not any((home / name).exists() for home in homes)] == []
 
