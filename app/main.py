@@ -20,6 +20,7 @@ from structride.app.routes import (
     gofs,
     lists,
     operations,
+    places,
     request_socket,
     requests,
     tokens,
@@ -31,7 +32,20 @@ from structride.app.security.credentials import PUBLIC, Access, Claim
 from structride.app.security.gate import Gate
 from structride.app.security.limits import Limits
 
-ROUTES = requests, vehicles, lists, tokens, export, edges, gofs, operations, console, vehicle_socket, request_socket
+ROUTES = (
+    requests,
+    vehicles,
+    lists,
+    tokens,
+    export,
+    edges,
+    places,
+    gofs,
+    operations,
+    console,
+    vehicle_socket,
+    request_socket,
+)
 CREDENTIALS = {
     "operator": "The operator's key, `STRUCTRIDE_API_KEY`. A service that has none asks for no credential.",
     "vehicle": "A token from `POST /vehicles/{id}/tokens`, for that vehicle alone.",

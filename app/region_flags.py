@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from structride.app.rules.service_rules import Operation, read_operation
 from structride.dispatch.settings import Settings
 from structride.errors import InputError
+from structride.places import open_places
 from structride.roads.cache.prepared import open_city
 from structride.roads.city import City
 from structride.store.layout import DEFAULT_REGION, REGION_PATTERN
@@ -27,6 +28,7 @@ class Local:
     service_name: str = Operation.name
     service_area: Path | None = None
     service_hours: str | None = None
+    stops: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ class Region:
             area=local.service_area,
             hours=local.service_hours,
         )
+
+    def open_with_places(self) -> tuple[City, Operation]:
+        city, operation = self.open()
+        served = operation.area.holds if operation.area else None
+        return city, replace(operation, places=open_places(self.network, city.network, self.local.stops, served))
 
 
 def read_regions(

@@ -53,7 +53,7 @@ def serve(
     if not access.keys:
         _require_loopback(host)
     allow_many_sockets()
-    names, opened = [region.name for region in regions], [(region, *region.open()) for region in regions]
+    names, opened = [region.name for region in regions], [(region, *region.open_with_places()) for region in regions]
     webhooks, children = Webhooks(webhook_urls, webhook_secret) if webhook_urls else None, []
     with ExitStack() as stack:
 

@@ -58,6 +58,7 @@ HELP = {
     "dropout_rate": "Share of vehicles that drop out during the run. Half go offline, and half break down.",
     "day": "Take this day's trips, such as 2016-03-22. Without it, the whole file.",
     "zones": "The zones that the trips name, as GeoJSON or a shapefile, zipped or not.",
+    "stops": "Named stops: a table of name, lat and lon, or a GTFS feed or its stops.txt.",
     "columns": "Headings that are not recognised, such as request_time=Booked,riders=Heads.",
     "date_format": "How dates are written, such as %d/%m/%Y or '%d/%m/%Y %H.%M'.",
     "timezone": "The city's, such as America/New_York: for times in UTC, and days on which clocks change.",

@@ -10,6 +10,7 @@ from structride.errors import InputError
 
 def prepare(*, network: Annotated[Path, variable("network", NETWORK_HELP)], crs: Crs = None) -> None:
     """Prepare a network and compile the kernels ahead of time, so that other commands start at once."""
+    from structride.places.opening import prepare_names
     from structride.roads.cache.prepared import prepare_city
     from structride.simulation.replay.runner import warm_up_replay
 
@@ -29,4 +30,6 @@ def prepare(*, network: Annotated[Path, variable("network", NETWORK_HELP)], crs:
             f"{'Already stored' if was_stored else 'Stored'} in {file} ({file.stat().st_size / 1e6:,.0f} MB).",
             flush=True,
         )
+    if gazetteer := prepare_names(network):
+        print(f"{len(gazetteer.names.places):,} streets, addresses and landmarks can be found by name.", flush=True)
     warm_up_replay(city)

@@ -10,6 +10,7 @@ from typing import Annotated
 
 from structride.app.cli.options import (
     CRS_HELP,
+    HELP,
     HOURLY_HELP,
     NETWORK_HELP,
     variable,
@@ -65,6 +66,7 @@ def serve(
     service_hours: Annotated[
         str | None, variable("service_hours", 'Like "Mon-Fri 06:00-23:00; Sat 08:00-02:00".')
     ] = None,
+    stops: Annotated[Path | None, variable("stops", HELP["stops"])] = None,
     timezone: Timezone = None,
     hourly_times: HourlyTimes = None,
     webhook_url: WebhookUrls = None,
@@ -91,6 +93,7 @@ def serve(
             service_name=service_name,
             service_area=service_area,
             service_hours=service_hours,
+            stops=stops,
         )
         flags = {"region_settings": region_settings, "clock_speed": clock_speed, "log_format": log_format}
         server.serve(

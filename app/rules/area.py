@@ -10,6 +10,7 @@ import shapely
 import shapely.geometry
 
 from structride.errors import InputError
+from structride.kernels.arrays import Flags, Floats
 from structride.roads.network import Network
 
 HULL_MARGIN_DEGREES = 0.001
@@ -47,6 +48,9 @@ class ServiceArea:
 
     def contains(self, lat: float, lon: float) -> bool:
         return bool(shapely.intersects_xy(self._shape, lon, lat))
+
+    def holds(self, lat: Floats, lon: Floats) -> Flags:
+        return np.asarray(shapely.intersects_xy(self._shape, lon, lat), bool)
 
     def polygons(self) -> list[dict[str, Any]]:
         """Return GeoJSON polygons, wound as RFC 7946 asks."""

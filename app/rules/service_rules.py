@@ -9,6 +9,7 @@ from structride.app.rules.area import ServiceArea
 from structride.app.rules.hours import ServiceHours
 from structride.errors import InputError
 from structride.kernels.arrays import Ints
+from structride.places import Places
 from structride.roads.network import Network
 from structride.roads.traffic import read_hourly_times
 
@@ -20,6 +21,7 @@ class Operation:
     hourly_times: Ints | None = None
     area: ServiceArea | None = None
     hours: ServiceHours | None = None
+    places: Places | None = None  # only the API has them
 
 
 def read_operation(

@@ -8,6 +8,7 @@ from structride.client.errors import Problem, ServiceError, Unreachable
 from structride.client.models import (
     Clock,
     EdgeUpdate,
+    NamedPlace,
     Ping,
     PingReceipt,
     Place,
@@ -27,6 +28,7 @@ __all__ = [
     "Client",
     "Clock",
     "EdgeUpdate",
+    "NamedPlace",
     "Ping",
     "PingReceipt",
     "Place",

@@ -142,6 +142,14 @@ class EdgeUpdate(Model):
     closed: bool = False
 
 
+class NamedPlace(Model):
+    name: str
+    location: Located
+    kind: str
+    stop_id: str | None
+    region: str
+
+
 class Token(Model):
     token: str
     expires_at: datetime

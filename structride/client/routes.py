@@ -11,6 +11,7 @@ from structride.client.calls import Call, Listing, Subscription, header_value
 from structride.client.models import (
     Clock,
     EdgeUpdate,
+    NamedPlace,
     Ping,
     PingReceipt,
     Quote,
@@ -187,6 +188,20 @@ class Routes(Connection):
         return Call("GET", "/network/edges", read, query={"region": region})
 
     @call
+    def find_places(
+        self, text: str, *, near: LatLon | None = None, limit: int = 10, region: str | None = None
+    ) -> Call[list[NamedPlace]]:
+        """Search stops, streets, addresses and landmarks by name. The best comes first."""
+        query = {"q": text, "limit": limit, "region": region, **(_place(near) if near else {})}
+        return Call("GET", "/places", _places, query=query)
+
+    @call
+    def name_place(self, location: LatLon, *, region: str | None = None) -> Call[NamedPlace | None]:
+        """Return the stop, address, landmark or street at a spot, if there is one."""
+        query = {"region": region, **_place(location)}
+        return Call("GET", "/places", lambda answer: next(iter(_places(answer)), None), query=query)
+
+    @call
     def get_clock(self, *, region: str | None = None) -> Call[Clock]:
         """Read service time, in which every time is given."""
         return Call("GET", "/clock", Clock.model_validate, query={"region": region})
@@ -220,6 +235,10 @@ def _place(place: LatLon) -> dict[str, float]:
 def _ride(origin: LatLon, destination: LatLon, options: RideOptions) -> dict[str, Any]:
     riders = 0 if options.get("parcels") else 1
     return {"origin": _place(origin), "destination": _place(destination), "riders": riders, **options}
+
+
+def _places(answer: Any) -> list[NamedPlace]:
+    return [NamedPlace.model_validate(each) for each in answer["places"]]
 
 
 def _nothing(answer: object) -> None:

@@ -133,6 +133,7 @@ def test_every_route_of_riders_vehicles_and_operators_is_reached(connect, relay,
     client = connect(relay.url)
     client.wait_until_ready()
     now = client.get_clock().now
+    assert client.find_places("Main Street") == []  # the generated town has no names
     (region,) = client.get_regions()
     assert region.south_west.lat < HERE[0] < region.north_east.lat
     assert client.put_vehicle(cab, np.array(HERE), capacity=np.int64(6)).capacity == client.get_vehicle(cab).capacity

@@ -1,4 +1,4 @@
-"""A prepared city in one file, whose arrays are mapped into memory and so shared between processes.
+"""A prepared city, or the names on its map, in one file whose arrays are mapped into memory and so shared.
 
 The file is a header, the sizes of the parts, a pickle of the objects, and then each array on a cache line of its own.
 A pickle can run code, as can the compiled kernels beside it: the cache must be trusted as the program is.
@@ -11,8 +11,8 @@ import struct
 import uuid
 import zlib
 from pathlib import Path
+from typing import Any
 
-from structride.roads.city import City
 from structride.roads.routing.label_simd import BLOCK_BYTES
 
 FORMAT = 1
@@ -25,7 +25,7 @@ class DamagedError(Exception):
     """The file is not a whole city in this format."""
 
 
-def write_city(city: City, path: Path) -> None:
+def write_city(city: object, path: Path) -> None:
     """The file appears whole or not at all, and those who have an older one open keep theirs."""
     arrays: list[pickle.PickleBuffer] = []
     objects = pickle.dumps(city, protocol=5, buffer_callback=arrays.append)
@@ -46,7 +46,7 @@ def write_city(city: City, path: Path) -> None:
         partial.unlink(missing_ok=True)
 
 
-def read_city(path: Path) -> City:
+def read_city(path: Path) -> Any:
     """Every byte is checked first, since kernels would follow a wrong index anywhere."""
     with path.open("rb") as file:
         magic, version, checksum, count = HEADER.unpack(file.read(HEADER.size).ljust(HEADER.size))
@@ -62,7 +62,6 @@ def read_city(path: Path) -> City:
         for size in struct.unpack_from(f"<{count}Q", view, HEADER.size):
             start = end + -end % BLOCK_BYTES
             parts.append(view[start : (end := start + size)])
-        city: City = pickle.loads(parts[0], buffers=parts[1:])
+        return pickle.loads(parts[0], buffers=parts[1:])
     except Exception as error:
         raise DamagedError from error
-    return city

@@ -8,6 +8,7 @@ import logging
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Generic, TypeVar
 
 import numpy as np
 import scipy
@@ -15,16 +16,17 @@ import scipy
 from structride.errors import InputError
 from structride.kernels.compiling import ROOT, cache_root
 from structride.roads.cache.archive import FORMAT, DamagedError, read_city, write_city
-from structride.roads.city import City
 
 MOST_BYTES = 4_000_000_000
 ABANDONED_AFTER_SECONDS = 3600
 PREPARING_CODE = "roads/**/*.py", "tables/*.py", "kernels/*.py", "units.py"
 
+Kept = TypeVar("Kept")
+
 log = logging.getLogger(__name__)
 
 
-class CacheEntry:
+class CacheEntry(Generic[Kept]):
     """Where the city made from some files is kept. Its name is a digest of all that the city depends on."""
 
     def __init__(self, files: Sequence[Path], *settings: object) -> None:
@@ -38,9 +40,9 @@ class CacheEntry:
         causes = FORMAT, _code(), np.__version__, scipy.__version__, contents, settings
         self.path = cache_root() / "networks" / f"{hashlib.sha256(repr(causes).encode()).hexdigest()[:32]}.city"
 
-    def fetch(self) -> City | None:
+    def fetch(self) -> Kept | None:
         try:
-            city = read_city(self.path)
+            city: Kept = read_city(self.path)
         except OSError:
             return None
         except DamagedError:
@@ -51,7 +53,7 @@ class CacheEntry:
             os.utime(self.path)  # marks it as used
         return city
 
-    def keep(self, city: City) -> None:
+    def keep(self, city: Kept) -> None:
         if self._stamp() != self._stamps:
             raise OSError(0, "the network's files changed while they were read")
         self.path.parent.mkdir(parents=True, exist_ok=True)

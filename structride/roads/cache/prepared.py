@@ -39,7 +39,7 @@ def open_city(path: Path, *, crs: str | None = None) -> City:
 
 def prepare_city(path: Path, *, crs: str | None = None) -> Prepared:
     labels = _wants_labels()
-    place = CacheEntry(source_files(path), crs, labels)
+    place = CacheEntry[City](source_files(path), crs, labels)
     if city := place.fetch():
         return Prepared(city, place.path, was_stored=True)
     with place.claimed():

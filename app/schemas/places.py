@@ -1,0 +1,24 @@
+"""Places with names."""
+
+from pydantic import BaseModel, Field
+
+from structride import places
+from structride.app.schemas.common import Place
+from structride.places.records import Kind
+
+
+class NamedPlace(BaseModel):
+    name: str = Field(examples=["Hauptstraße 12, Weinheim"])
+    location: Place
+    kind: Kind
+    stop_id: str | None = Field(description="A stop's id in `--stops`.")
+    region: str
+
+    @classmethod
+    def of(cls, found: places.NamedPlace, region: str) -> "NamedPlace":
+        location = Place(lat=found.lat, lon=found.lon)
+        return cls(name=found.name, location=location, kind=found.kind, stop_id=found.id, region=region)
+
+
+class PlaceList(BaseModel):
+    places: list[NamedPlace] = Field(description="The best first.")

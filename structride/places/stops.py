@@ -1,0 +1,46 @@
+"""Reads an operator's named stops: a table of names and coordinates, or a GTFS feed."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from structride.errors import InputError
+from structride.places.records import Entry, NamedPlace
+from structride.roads.network import OUTSIDE, Network
+from structride.tables import read_table
+
+REQUIRED = {
+    "name": ["stop_name", "stop", "station", "station_name", "place", "haltestelle"],
+    "lat": ["stop_lat", "latitude", "stop_latitude"],
+    "lon": ["stop_lon", "longitude", "lng", "long", "stop_longitude"],
+}
+OPTIONAL = {"id": ["stop_id"], "code": ["stop_code"], "location_type": [], "platform": ["platform_code"]}
+
+log = logging.getLogger(__name__)
+
+
+def read_stops(path: Path, network: Network) -> list[Entry]:
+    """A feed may reach beyond the map, so stops that are off the network are left out with a warning."""
+    table = read_table(path / "stops.txt" if path.is_dir() else path, REQUIRED, OPTIONAL)
+    if "location_type" in table:  # GTFS lists entrances and corners of stations too
+        table = table.only(np.nan_to_num(table.numbers("location_type", gaps=True)) <= 1)
+    lat, lon = table.numbers("lat", -180, 180), table.numbers("lon", -180, 180)
+    inside = network.snap(lat, lon) != OUTSIDE
+    if not inside.any():
+        swapped = " Latitude and longitude look swapped." * bool((network.snap(lon, lat) != OUTSIDE).any())
+        raise InputError(f"--stops {path} has no stop on the network ({network.extent()}).{swapped}")
+    if not inside.all():
+        first = table.line(int(inside.argmin()))
+        log.warning("Left out %d stops of %s that are off the network, the first in %s.", (~inside).sum(), path, first)
+    ids, codes, platforms = (
+        table.ids(column, gaps=True).to_list() if column in table else [None] * len(table)
+        for column in ("id", "code", "platform")
+    )
+    entries = []
+    for row, name in enumerate(table.ids("name")):
+        if inside[row]:
+            label = f"{name} ({platforms[row]})" if platforms[row] else name
+            place = NamedPlace(label, float(lat[row]), float(lon[row]), "stop", ids[row])
+            entries.append(Entry(place, tuple(dict.fromkeys(filter(None, (name, label, codes[row]))))))
+    return entries
