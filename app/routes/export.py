@@ -14,6 +14,7 @@ from structride.app.problems import documented
 from structride.app.regions import AllRegions, RegionName
 from structride.app.schemas.common import to_ticks, to_time
 from structride.store.api_store import RequestRecord
+from structride.tables.writing import as_text
 
 COUNTS = ("riders", "wheelchairs", "luggage", "parcels", "private")
 COLUMNS = (
@@ -22,7 +23,6 @@ COLUMNS = (
     *("picked_up_at", "dropped_off_at", "ended_at"),
     *("origin_lat", "origin_lon", "destination_lat", "destination_lon", *COUNTS),
 )
-FORMULA_MARKS = tuple("=+-@＝＋－＠'")  # noqa: RUF001
 
 
 class CsvResponse(StreamingResponse):
@@ -63,17 +63,12 @@ def _row(record: RequestRecord, region: str) -> Sequence[object]:
         record["dropoff_eta"] if status == "completed" else None,
         record["ended_at"],
     )
-    vehicle = _as_text(record["vehicle"]) if boarded or status == "no_show" else None
+    vehicle = as_text(record["vehicle"]) if boarded or status == "no_show" else None
     return (
         *(booking["id"], region, status, record.get("reason"), vehicle),
         *(time and to_time(int(time)).isoformat(timespec="milliseconds").replace("+00:00", "Z") for time in times),
         *(*booking["origin"], *booking["destination"], *(int(booking[name]) for name in COUNTS)),
     )
-
-
-def _as_text(cell: str) -> str:
-    """Keep a spreadsheet from running an id as a formula. One that has an apostrophe gets another, so this undoes."""
-    return f"'{cell}" if cell.lstrip().startswith(FORMULA_MARKS) else cell
 
 
 def _lines(rows: Iterable[Sequence[object]]) -> str:

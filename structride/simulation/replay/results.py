@@ -15,6 +15,7 @@ from structride.kernels.arrays import Flags, Floats, Ints
 from structride.simulation.figures import ON_TIME_WITHIN_SECONDS, spread
 from structride.simulation.replay.runner import CANCELLED, ENDINGS, NO_ENDING, NO_SHOW, Run
 from structride.simulation.replay.visits import START, STRANDED, VISIT_ACTIONS
+from structride.tables.writing import write_csv
 from structride.units import TICKS_PER_SECOND
 
 RUN_FORMAT = 1
@@ -59,8 +60,8 @@ def summarise(run: Run) -> dict[str, Any]:
 
 def write_run(run: Run, folder: Path) -> dict[str, Any]:
     """Write the run files, and return the summary."""
-    requests_frame(run).write_csv(folder / "requests.csv")
-    visits_frame(run).write_csv(folder / "visits.csv")
+    write_csv(requests_frame(run), folder / "requests.csv")
+    write_csv(visits_frame(run), folder / "visits.csv")
     summary = summarise(run)
     (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
     return summary
