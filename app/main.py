@@ -59,8 +59,12 @@ def create_app(
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         app.state.access, app.state.regions = access, make_regions()
-        async with app.state.regions.running():
-            yield
+        try:
+            async with app.state.regions.running():
+                yield
+        except Exception:
+            app.state.failed = True  # the server logs why, but would go on without the tasks
+            raise
 
     app: FastAPI = FastAPIOffline(
         title="StructRide",
@@ -72,7 +76,7 @@ def create_app(
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.tiles = tiles or Tiles()
+    app.state.tiles, app.state.failed = tiles or Tiles(), False
     for module in ROUTES:
         app.include_router(module.router)
     answer_with_problems(app)

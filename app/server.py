@@ -4,11 +4,15 @@ import asyncio
 import logging
 import os
 import socket
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import uvicorn
+from fastapi import FastAPI
 
 from structride.app.console.tiles import Tiles
 from structride.app.main import create_app
@@ -18,16 +22,20 @@ from structride.app.security.credentials import Access, is_loopback
 from structride.app.security.http_limits import GuardedHttp
 from structride.app.security.limits import LARGEST_FRAME, Limits
 from structride.app.service import Service
-from structride.errors import InputError, StructRideError
+from structride.app.supervisor import Supervisor
+from structride.errors import InputError
 from structride.runtime.garbage import collect_garbage_gently, settle
 from structride.runtime.processes import Child, allow_many_sockets, own_command
+from structride.store.compaction import keep_compacting
 from structride.store.connection import check_store
 from structride.store.embedded import embedded_server
-from structride.store.layout import Keys
+from structride.store.layout import DEFAULT_REGION, Keys
+from structride.store.other_regions import other_regions
 from structride.workers.traffic import Traffic
 from structride.workers.webhooks import Webhooks
 
-EXIT_REFUSED = 2  # a child that ends so has said why, and would end so again
+Chore = Callable[[], Coroutine[Any, Any, None]]
+
 KEEP_ALIVE_SECONDS = 45  # proxies commonly drop a socket that is silent for 60
 NOT_FOR_CHILDREN = ("STRUCTRIDE_API_KEY", "STRUCTRIDE_NETWORK", "STRUCTRIDE_REGION")
 
@@ -62,12 +70,15 @@ def serve(
             stack.callback(children[-1].stop)
 
         listener = stack.enter_context(bind(host, port))
+        shared, chores = redis is not None, list[Chore]()
         if redis is None:
             redis, server = stack.enter_context(embedded_server(data_dir, names))
             children.append(server)
+            chores.append(partial(keep_compacting, redis, names))
             log.info("Keeping data in %s, with an embedded Redis server at %s.", data_dir, redis)
         for region, city, _ in opened:
             check_store(redis, Keys(region.name), network=city.network.fingerprint, clock_speed=clock_speed)
+        _name_unserved(redis, names, shared=shared)
         if webhooks:
             asyncio.run(webhooks.subscribe(redis, names))
         if worker_flags is not None:
@@ -100,7 +111,7 @@ def serve(
         address, port = listener.getsockname()[:2]
         log.info("Listening on http://%s:%d", f"[{address}]" if ":" in address else address, port)
         with asyncio.Runner(loop_factory=config.get_loop_factory()) as runner:
-            runner.run(_run(uvicorn.Server(config), listener, children))
+            runner.run(_run(uvicorn.Server(config), listener, app, children, chores))
 
 
 def bind(host: str, port: int) -> socket.socket:
@@ -133,26 +144,45 @@ def _environment(flags: Mapping[str, object]) -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if name not in NOT_FOR_CHILDREN} | given
 
 
-async def _run(api: uvicorn.Server, listener: socket.socket, children: Sequence[Child]) -> None:
-    supervising = asyncio.create_task(_supervise(api, children))
-    collecting = asyncio.create_task(collect_garbage_gently(lambda: len(api.server_state.connections)))
+def _name_unserved(url: str, names: Sequence[str], *, shared: bool) -> None:
+    """On a shared server, another service may have a region in hand."""
+    for name, open_requests, vehicles, has_worker in other_regions(url, names):
+        if (open_requests or vehicles) and not (shared and has_worker):
+            flag = "--network" if name == DEFAULT_REGION else f"--region {name}=NETWORK"
+            log.warning(
+                f'The stored region "{name}" is not being served. Open requests: {open_requests:,}. '
+                f"Vehicles: {vehicles:,}. They are kept. To serve them, pass {flag}."
+            )
+
+
+async def _run(
+    api: uvicorn.Server, listener: socket.socket, app: FastAPI, children: Sequence[Child], chores: Sequence[Chore]
+) -> None:
+    chores = *chores, partial(collect_garbage_gently, lambda: len(api.server_state.connections))
+    tasks = [asyncio.create_task(chore()) for chore in chores]
+    supervising = asyncio.create_task(_supervise(api, app, children, tasks))
     await api.serve([listener])
-    collecting.cancel()
-    await supervising
+    try:
+        await supervising
+    finally:
+        for task in tasks:
+            task.cancel()
 
 
-async def _supervise(api: uvicorn.Server, children: Sequence[Child]) -> None:
-    """Start again any child that dies, for as long as the API runs."""
+async def _supervise(
+    api: uvicorn.Server, app: FastAPI, children: Sequence[Child], tasks: Sequence[asyncio.Task[None]]
+) -> None:
+    """Start again any child that dies. If a task of this process dies, end it, to be started again in turn."""
+    supervisors = list(map(Supervisor, children))
     try:
         while not api.should_exit:
-            for child in children:
-                status = child.process.poll()
-                if status == EXIT_REFUSED:
-                    raise StructRideError(f"{child.name} refused to start.")
-                if status is not None:
-                    log.warning("%s ended with status %d. Starting it again.", child.name, status)
-                    child.stop()
-                    child.start()
+            if app.state.failed:
+                raise RuntimeError("A background task has died, so the service stops.")
+            for task in tasks:
+                if task.done():
+                    task.result()
+            for supervisor in supervisors:
+                supervisor.look(time.monotonic())
             await asyncio.sleep(0.5)
     finally:
         api.should_exit = True

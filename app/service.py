@@ -23,10 +23,11 @@ from structride.store.lists import Lists
 from structride.store.records import Offer, StoredPing
 from structride.store.schedule_feed import ScheduleFeed
 from structride.store.watcher import Watcher
-from structride.units import ticks
-from structride.workers.traffic import Traffic
+from structride.units import NEVER, ticks
+from structride.workers.traffic import CHECK_EVERY_SECONDS, Traffic
 
 GATHER_PINGS_SECONDS = 0.05
+EARLY_PICKUP_SECONDS = 300  # a pickup reported longer than this before its time is questioned
 RIDES_EVERY_SECONDS = 0.5  # positions change with every batch, so there are no events to wait for
 GRANTS_EVERY_SECONDS = 2
 
@@ -58,7 +59,7 @@ class Service:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with self.connection, asyncio.TaskGroup() as group:
-            loops = self.feed.run(), self.rides.run(), self.grants.run(), self._store_pings()
+            loops = self.feed.run(), self.rides.run(), self.grants.run(), self._store_pings(), self._check_traffic()
             tasks = [group.create_task(loop) for loop in loops]
             with self._traffic.following():
                 yield
@@ -85,20 +86,24 @@ class Service:
             + ("Latitude and longitude look swapped." if swapped else f"The network covers {network.extent()}."),
         )
 
-    async def report_stop(self, vehicle_id: str, stop_id: str, *, no_show: bool = False) -> None:
+    async def report_stop(self, vehicle_id: str, stop_id: str, *, no_show: bool = False, early: bool = False) -> None:
         request_id, _, action = stop_id.rpartition(".")
         grace, outcome = self.settings.no_show_grace, "unknown_stop"
         if no_show and action == "dropoff":
             raise Refusal(409, "not_a_pickup", "Only a pickup can be a no-show.")
         if action in ACTIONS:
             action = "no_show" if no_show else action
-            outcome = await self.store.complete_stop(vehicle_id, request_id, action, grace=ticks(grace))
+            after = ticks(grace) if no_show else -NEVER if early else -ticks(EARLY_PICKUP_SECONDS)
+            outcome = await self.store.complete_stop(vehicle_id, request_id, action, after=after)
         if outcome == "unknown_vehicle":
             raise unknown("vehicle", vehicle_id)
         if outcome == "unknown_stop":
             raise Refusal(404, outcome, f'Vehicle "{vehicle_id}" has no stop "{stop_id}".')
         if outcome == "pickup_first":
             raise Refusal(409, outcome, f"The drop-off cannot come before its pickup, {request_id}.pickup.")
+        if outcome == "too_early" and not no_show:
+            detail = f"This pickup is not due for over {EARLY_PICKUP_SECONDS // 60} minutes."
+            raise Refusal(409, outcome, f"{detail} If the riders really have boarded, report it again as early.")
         if outcome == "too_early":
             raise Refusal(409, outcome, f"A rider has {grace:g} s from the wanted pickup time to come.")
         if outcome != "done":
@@ -114,6 +119,11 @@ class Service:
         """Gather the sockets' pings into one write. None is acknowledged, and the next replaces a lost one."""
         self._pings.append(ping)
         self._has_pings.set()
+
+    async def _check_traffic(self) -> None:
+        while True:
+            self._traffic.check()
+            await asyncio.sleep(CHECK_EVERY_SECONDS)
 
     async def _store_pings(self) -> None:
         while await self._has_pings.wait():

@@ -1,6 +1,9 @@
 """What both kinds of websocket share."""
 
+import asyncio
 import contextlib
+import logging
+from collections.abc import Awaitable, Callable
 
 from fastapi import WebSocket, WebSocketDisconnect
 from pydantic import BaseModel
@@ -11,7 +14,10 @@ from structride.app.security.limits import Rate
 
 SUBPROTOCOL, BEARER = "structride", "bearer."
 CLOSE_CODES = {401: 4401, 404: 4404, 429: 4429, 503: 1013}
+INTERNAL_ERROR = 1011
 CLOSED = WebSocketDisconnect, RuntimeError
+
+log = logging.getLogger(__name__)
 
 
 async def accept(socket: WebSocket) -> None:
@@ -19,6 +25,19 @@ async def accept(socket: WebSocket) -> None:
     offered = socket.scope["subprotocols"]
     bearer = next((name for name in offered if name.startswith(BEARER)), None)
     await socket.accept(SUBPROTOCOL if SUBPROTOCOL in offered else bearer)
+
+
+def start_pushing(socket: WebSocket, push: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
+    """If the task dies, the socket closes. Left open, it would pass off its last message as current."""
+
+    async def guarded() -> None:
+        try:
+            await push()
+        except Exception:
+            log.exception("Could not push to a socket.")
+            await close(socket, INTERNAL_ERROR)
+
+    return asyncio.create_task(guarded())
 
 
 def too_many_messages(rate: Rate) -> Refusal:

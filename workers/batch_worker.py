@@ -43,6 +43,7 @@ class BatchWorker:
         """Work until told to stop. After any failure or refusal, start over from what is stored."""
         with self._client, self._traffic.following():
             while not stop.is_set():
+                self._traffic.check()
                 try:
                     self._serve_one_epoch(stop)
                 except Superseded:
@@ -79,6 +80,7 @@ class BatchWorker:
             state.apply(worker_store.read_commands(), pings)
             stopwatch.lap("input")
             if now >= due:
+                self._traffic.check()
                 if (city := self._traffic.city) is not state.dispatcher.city:
                     state.dispatcher.set_travel_times(city)
                 batch = state.dispatch(int(now))

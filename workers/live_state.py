@@ -18,6 +18,7 @@ from structride.runtime.stopwatch import Stopwatch
 from structride.store.records import Offer, Position, StoredSchedule, encode
 from structride.store.worker_store import Batch, Checkpoint, Entry
 from structride.workers.console_notes import ConsoleNotes
+from structride.workers.device_clocks import DeviceClocks
 from structride.workers.numbering import Requests, Vehicles, request_row
 
 Pings = dict[int, tuple[int, int, float, float, float]]  # vehicle -> its latest, as a PING
@@ -35,6 +36,7 @@ class LiveState:
         self._replanned: set[int] = set()  # vehicles to checkpoint whole
         self._moved: set[int] = set()  # vehicles whose position to checkpoint
         self._notes = ConsoleNotes(self.dispatcher, self._requests, self._vehicles)
+        self._clocks = DeviceClocks()
         self._batch = Batch()
         self._restore(checkpoint)
 
@@ -128,9 +130,10 @@ class LiveState:
         for vehicle_id, lat, lon, heading, recorded_at in json.loads(fields["pings"]):
             if not (abs(lat) <= 90 and abs(lon) <= 180):
                 raise ValueError(f"not a place: {lat}, {lon}")
-            vehicle = self._vehicles.number.get(vehicle_id)  # None if its registration was set aside
-            time = received if recorded_at is None else max(0, min(int(recorded_at), received))
-            if vehicle is not None and (vehicle not in latest or time >= latest[vehicle][1]):
+            if (vehicle := self._vehicles.number.get(vehicle_id)) is None:  # its registration was set aside
+                continue
+            time = received if recorded_at is None else self._clocks.correct(vehicle, int(recorded_at), received)
+            if vehicle not in latest or time >= latest[vehicle][1]:
                 latest[vehicle] = vehicle, time, lat, lon, np.nan if heading is None else float(heading)
 
     def _schedule(self, vehicle: int) -> StoredSchedule:

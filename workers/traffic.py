@@ -31,6 +31,7 @@ class Traffic:
         self._client: Any = connect(url, keys)
         self._clock = self._client.register_script(script("clock"))
         self._inputs: tuple[int, dict[str, str]] | None = None
+        self._failure: Exception | None = None
         self.city = city
         self._update()
 
@@ -43,6 +44,11 @@ class Traffic:
         finally:
             stop.set()
 
+    def check(self) -> None:
+        """Raise if the times are no longer being kept current."""
+        if self._failure:
+            raise RuntimeError("The thread that follows traffic has died.") from self._failure
+
     def time_of_day(self, time: int) -> int:
         """Turn service time into ticks since local midnight."""
         local = datetime.fromtimestamp(time / TICKS_PER_SECOND, self._timezone)
@@ -50,8 +56,11 @@ class Traffic:
 
     def _follow(self, stop: threading.Event) -> None:
         with self._client:
-            while not stop.wait(CHECK_EVERY_SECONDS):
-                self._update()
+            try:
+                while not stop.wait(CHECK_EVERY_SECONDS):
+                    self._update()
+            except Exception as error:
+                self._failure = error
 
     def _update(self) -> None:
         times = self._new_edge_times()

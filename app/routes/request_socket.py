@@ -10,7 +10,7 @@ from structride.app.schemas.common import Place
 from structride.app.schemas.requests import RequestMessage
 from structride.app.security.limits import Rate
 from structride.app.service import Service
-from structride.app.sockets import accept, close, send, too_many_messages, turn_away
+from structride.app.sockets import accept, close, send, start_pushing, too_many_messages, turn_away
 from structride.store.connection import Unavailable
 
 UNDER_WAY = ("assigned", "onboard")
@@ -23,7 +23,8 @@ async def request_socket(socket: WebSocket, id: str, service: OfRequest) -> None
     """Sends the request on connecting and when it changes, and closes once it has ended."""
     await accept(socket)
     with service.rides.watch(id) as changed:
-        pushing, rate = asyncio.create_task(_push(socket, id, changed, service)), Rate(service.limits.token_rate)
+        pushing = start_pushing(socket, lambda: _push(socket, id, changed, service))
+        rate = Rate(service.limits.token_rate)
         try:
             while (await socket.receive())["type"] == "websocket.receive":
                 if not rate.allows(id):

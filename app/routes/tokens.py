@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request
 
 from structride.app.problems import documented, unknown
 from structride.app.regions import Id, OfRequest, OfVehicle
-from structride.app.schemas.tokens import NewToken, Token
+from structride.app.schemas.tokens import NewToken, NewVehicleToken, Token
 from structride.app.security.credentials import Claim
 from structride.app.service import Service
 
@@ -16,7 +16,7 @@ router = APIRouter(tags=["tokens"], responses=documented(404, 422, 503))
 
 
 @router.post("/vehicles/{id}/tokens", status_code=201, responses=documented(400))
-async def create_vehicle_token(id: Id, service: OfVehicle, call: Request, body: NewToken | None = None) -> Token:
+async def create_vehicle_token(id: Id, service: OfVehicle, call: Request, body: NewVehicleToken | None = None) -> Token:
     """Make a token that reaches this vehicle alone. Earlier ones stay valid."""
     return await _issue("vehicle", id, body or NewToken(), service, call)
 
@@ -44,5 +44,6 @@ async def revoke_request_tokens(id: Id, service: OfRequest) -> None:
 async def _issue(kind: str, name: str, body: NewToken, service: Service, call: Request) -> Token:
     if not (grant := await service.store.grant(kind, name)):
         raise unknown(kind, name)
-    claim = Claim(kind, service.region, name, math.ceil(time.time() + body.lifetime_seconds))
+    may_resize = not isinstance(body, NewVehicleToken) or body.may_resize
+    claim = Claim(kind, service.region, name, math.ceil(time.time() + body.lifetime_seconds), may_resize)
     return Token(token=call.app.state.access.issue(claim, grant), expires_at=datetime.fromtimestamp(claim.expires, UTC))

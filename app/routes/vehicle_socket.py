@@ -12,7 +12,7 @@ from structride.app.schemas.messages import FROM_VEHICLE, Ack, ErrorMessage, Pin
 from structride.app.schemas.vehicles import Schedule
 from structride.app.security.limits import Rate
 from structride.app.service import Service
-from structride.app.sockets import accept, error_message, send, too_many_messages, turn_away
+from structride.app.sockets import accept, error_message, send, start_pushing, too_many_messages, turn_away
 from structride.store.connection import Unavailable
 from structride.store.schedule_feed import Watch
 
@@ -51,7 +51,7 @@ async def _converse(socket: WebSocket, vehicle_id: str, watch: Watch, service: S
             await push_next()
 
     await push_next()
-    pushing = asyncio.create_task(push())
+    pushing = start_pushing(socket, push)
     try:
         # In a task of its own, a ping resumes a few coroutines and not the whole stack of middleware.
         await asyncio.create_task(_listen(socket, vehicle_id, service))
@@ -78,7 +78,7 @@ async def _handle(text: str | bytes, vehicle_id: str, service: Service) -> Ack |
             service.add_ping_soon(message.stored(vehicle_id))
             return None
         stop_id = message.stop_id
-        await service.report_stop(vehicle_id, stop_id, no_show=message.type == "no_show")
+        await service.report_stop(vehicle_id, stop_id, no_show=message.type == "no_show", early=message.early)
         return Ack(type="ack", stop_id=stop_id)
     except ValidationError as error:
         return error_message(invalid(error.errors(), skip=1))

@@ -1,15 +1,15 @@
 """Vehicles' routes over HTTP."""
 
-from typing import cast
+from typing import Annotated, cast
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
 
 from structride.app.problems import Refusal, bad_field, documented, invalid, unknown
 from structride.app.regions import AllRegions, Id, OfVehicle
 from structride.app.schedule_paths import render_schedule
 from structride.app.schemas.common import Place, to_ticks
-from structride.app.schemas.messages import Ack
+from structride.app.schemas.messages import EARLY, Ack
 from structride.app.schemas.vehicles import (
     DutyChange,
     FleetPing,
@@ -29,13 +29,17 @@ router = APIRouter(tags=["vehicles"], responses=documented(422, 503))
 
 
 @router.put("/vehicles/{id}", responses={201: {"model": Vehicle, "description": "New vehicle"}, **documented(400)})
-async def put_vehicle(id: Id, body: VehicleDetails, regions: AllRegions, response: Response) -> Vehicle:
+async def put_vehicle(id: Id, body: VehicleDetails, regions: AllRegions, call: Request, response: Response) -> Vehicle:
     """Register a vehicle, or set a known one's size and place. It keeps its riders, if they still fit."""
     service = (await regions.find_vehicles([id])).get(id) or regions.at(body.location, "location")
     network, node = service.city.network, service.node_at(body.location, "location")
     seats = body.capacity or service.settings.capacity or DEFAULT_CAPACITY
     defaults = VehicleRecord(capacity=seats, wheelchairs=0, luggage=seats, status="online", shift_ends_at=None)
     changes = cast(VehicleRecord, body.model_dump(exclude={"location"}, exclude_none=True))
+    if (claim := call.scope.get("claim")) and not claim.may_resize:
+        if not changes.items() <= dict(await get_vehicle(id, service)).items():
+            raise Refusal(403, "forbidden", "This token cannot change the vehicle's size.")
+        changes = {}
     if await service.store.put_vehicle(id, changes, defaults, network.ids[node]):
         response.status_code = 201
     return (await get_vehicle(id, service)).model_copy(update={"location": Place.of(network.place(node))})
@@ -59,12 +63,16 @@ async def remove_vehicle(id: Id, service: OfVehicle) -> None:
 
 
 @router.put("/vehicles/{id}/status", responses=documented(400, 404))
-async def put_vehicle_status(id: Id, body: DutyChange, service: OfVehicle) -> Vehicle:
+async def put_vehicle_status(id: Id, body: DutyChange, service: OfVehicle, call: Request) -> Vehicle:
     """Go online or offline, or report a breakdown. One that is not online gives up its waiting riders."""
     if body.shift_ends_at and not 2000 <= body.shift_ends_at.year < 9000:
         raise bad_field("shift_ends_at", "invalid_input", "The year is out of range.")
-    shift_end = to_ticks(body.shift_ends_at) if body.shift_ends_at else None
-    await service.store.put_vehicle(id, {"status": body.status, "shift_ends_at": shift_end})
+    changes = VehicleRecord(status=body.status)
+    if "shift_ends_at" in body.model_fields_set:
+        changes["shift_ends_at"] = to_ticks(body.shift_ends_at) if body.shift_ends_at else None
+    if not await service.store.set_duty(id, changes, by_operator="claim" not in call.scope):
+        detail = "The operator has taken this vehicle out of service, and only the operator can put it back."
+        raise Refusal(403, "held_by_operator", detail)
     return await get_vehicle(id, service)
 
 
@@ -104,9 +112,11 @@ async def get_schedule(id: Id, service: OfVehicle, path: bool = False) -> Schedu
 
 
 @router.post("/vehicles/{id}/stops/{stop_id}/complete", status_code=202, responses=documented(404, 409))
-async def complete_stop(id: Id, stop_id: Id, service: OfVehicle) -> Ack:
+async def complete_stop(
+    id: Id, stop_id: Id, service: OfVehicle, early: Annotated[bool, Query(description=EARLY)] = False
+) -> Ack:
     """Report that the riders have boarded or left. It is safe to send again."""
-    await service.report_stop(id, stop_id)
+    await service.report_stop(id, stop_id, early=early)
     return Ack(type="ack", stop_id=stop_id)
 
 

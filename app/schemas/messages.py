@@ -7,6 +7,8 @@ from pydantic import BaseModel, Field, TypeAdapter
 from structride.app.schemas.common import ID_PATTERN, LONGEST_ID, Problem
 from structride.app.schemas.vehicles import Ping, Schedule
 
+EARLY = "The riders really have boarded, long before the pickup was due."
+
 
 class PingMessage(Ping):
     """Where the vehicle is. It is answered only if it is refused."""
@@ -19,6 +21,7 @@ class StopMessage(BaseModel):
 
     type: Literal["complete", "no_show"]
     stop_id: str = Field(max_length=LONGEST_ID, pattern=ID_PATTERN)
+    early: bool = Field(default=False, description=EARLY)
 
 
 class Ack(BaseModel):

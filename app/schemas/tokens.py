@@ -12,6 +12,10 @@ class NewToken(Closed):
     lifetime_seconds: int = Field(default=DAY, ge=1, le=366 * DAY, strict=True, description="In real time.")
 
 
+class NewVehicleToken(NewToken):
+    may_resize: bool = Field(default=True, strict=True, description="If false, it cannot change the vehicle's size.")
+
+
 class Token(BaseModel):
     token: str = Field(description="Send it as `Authorization: Bearer`, or as the subprotocol `bearer.TOKEN`.")
     expires_at: datetime = Field(description="In real time.")

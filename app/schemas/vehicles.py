@@ -27,7 +27,9 @@ class VehicleDetails(Closed):
 
 class DutyChange(Closed):
     status: Literal["online", "offline", "broken_down"]
-    shift_ends_at: AwareDatetime | None = Field(default=None, description="It gets no pickup due after this.")
+    shift_ends_at: AwareDatetime | None = Field(
+        default=None, description="It gets no pickup after this. Left out, it outlasts a break. Null lifts it."
+    )
 
 
 class Vehicle(BaseModel):

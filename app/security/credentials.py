@@ -19,7 +19,10 @@ OWN_ROUTES = {  # the method, and what follows the subject's own path
     "vehicle": re.compile(r"GET (/schedule)?|PUT (/status)?|POST /pings|POST /stops/[^/]+/(complete|no-show)"),
     "request": re.compile(r"GET |DELETE |POST /cancel"),
 }
-TOKEN = re.compile(rf"sr1\.(vehicle|request)\.({REGION_PATTERN})\.([\w-]+)\.(\d{{1,12}})\.([0-9a-f]{{64}})", re.ASCII)
+FIXED_SIZE = "driver"  # in a token, in place of "vehicle"
+TOKEN = re.compile(
+    rf"sr1\.(vehicle|{FIXED_SIZE}|request)\.({REGION_PATTERN})\.([\w-]+)\.(\d{{1,12}})\.([0-9a-f]{{64}})", re.ASCII
+)
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +34,7 @@ class Claim(NamedTuple):
     region: str
     id: str
     expires: int  # real seconds since 1970
+    may_resize: bool = True
 
     @property
     def subject(self) -> str:
@@ -80,7 +84,8 @@ def read_claim(token: str) -> Claim | None:
     if not (parts := TOKEN.fullmatch(token)) or int(parts[4]) <= time.time():
         return None
     try:
-        return Claim(parts[1], parts[2], base64.urlsafe_b64decode(parts[3] + "==").decode(), int(parts[4]))
+        name, fixed = base64.urlsafe_b64decode(parts[3] + "==").decode(), parts[1] == FIXED_SIZE
+        return Claim("vehicle" if fixed else parts[1], parts[2], name, int(parts[4]), may_resize=not fixed)
     except ValueError:
         return None
 
@@ -95,5 +100,5 @@ def is_loopback(address: str) -> bool:
 def _sign(claim: Claim, key: str, grant: str) -> str:
     """Every character is one that a websocket's subprotocol may hold."""
     name = base64.urlsafe_b64encode(claim.id.encode()).decode().rstrip("=")
-    text = f"sr1.{claim.kind}.{claim.region}.{name}.{claim.expires}"
+    text = f"sr1.{claim.kind if claim.may_resize else FIXED_SIZE}.{claim.region}.{name}.{claim.expires}"
     return f"{text}.{hmac.digest(key.encode(), f'{grant} {text}'.encode(), 'sha256').hex()}"

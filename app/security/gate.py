@@ -83,7 +83,7 @@ class Gate:
                 raise Refusal(401, "invalid_credential", "The key or token is wrong, expired or revoked.")
             raise Refusal(401, "no_credential", "Send a key or token as `Authorization: Bearer …`.")
         claim = holder.claim
-        scope["caller"] = claim.subject
+        scope["caller"], scope["claim"] = claim.subject, claim
         _spend(self._tokens, claim.subject)
         if not claim.reaches(scope.get("method", "GET"), path):
             raise Refusal(403, "forbidden", f"This token is for one {claim.kind}'s own routes.")

@@ -8,7 +8,7 @@ import {showStops} from "./driver-stops.js";
 
 const SETTLE_MS = 700;  // the buttons wait this long after the next stop changes, so that a second tap misses
 const form = $("#sign-in");
-let connection, schedule, changedAt = 0;
+let connection, schedule, reported, changedAt = 0;
 
 function show() {
   const next = schedule?.stops[0], waiting = !!connection.unanswered;
@@ -29,13 +29,19 @@ function hear(message) {
     }
     schedule = message;
   } else if (message?.code === "outside_network") sayOfPosition("You are outside the service's road network.");
+  else if (message?.code === "too_early" && reported === "complete") askIfEarly(message.stop_id);
   else if (message?.type === "error" && message.stop_id) fill($("#problem"), message.detail);
   show();
 }
 
-function report(type, {id}) {
+function askIfEarly(id) {
+  if (confirm("This pickup is not due yet. Have the riders really boarded?")) report("complete", {id}, {early: true});
+}
+
+function report(type, {id}, more) {
   fill($("#problem"));
-  connection.report({type, stop_id: id});
+  reported = type;
+  connection.report({type, stop_id: id, ...more});
   show();
 }
 

@@ -149,9 +149,10 @@ class Routes(Connection):
         return Subscription(_path("vehicles", vehicle_id, "schedule") + "?path=true" * path, "schedule", Schedule)
 
     @call
-    def complete_stop(self, vehicle_id: str, stop_id: str) -> Call[None]:
-        """Report that the riders have boarded or left."""
-        return Call("POST", _path("vehicles", vehicle_id, "stops", stop_id, "complete"), _nothing)
+    def complete_stop(self, vehicle_id: str, stop_id: str, *, early: bool = False) -> Call[None]:
+        """Report that the riders have boarded or left. A pickup long before its time needs `early`."""
+        path = _path("vehicles", vehicle_id, "stops", stop_id, "complete")
+        return Call("POST", path, _nothing, query={"early": early or None})
 
     @call
     def report_no_show(self, vehicle_id: str, stop_id: str) -> Call[None]:
@@ -163,8 +164,10 @@ class Routes(Connection):
         return Call("POST", _path("requests", request_id, "tokens"), Token.model_validate, body)
 
     @call
-    def create_vehicle_token(self, vehicle_id: str, *, lifetime_seconds: int | None = None) -> Call[Token]:
-        body = {"lifetime_seconds": lifetime_seconds}
+    def create_vehicle_token(
+        self, vehicle_id: str, *, lifetime_seconds: int | None = None, may_resize: bool | None = None
+    ) -> Call[Token]:
+        body = {"lifetime_seconds": lifetime_seconds, "may_resize": may_resize}
         return Call("POST", _path("vehicles", vehicle_id, "tokens"), Token.model_validate, body)
 
     @call

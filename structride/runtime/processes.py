@@ -4,7 +4,7 @@ import contextlib
 import resource
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import IO
 
 STOP_WITHIN_SECONDS = 10
@@ -35,8 +35,10 @@ class Child:
         env: Mapping[str, str] | None = None,
         output: IO[bytes] | None = None,
         pass_fds: Sequence[int] = (),
+        obstacle: Callable[[], str | None] = lambda: None,
     ) -> None:
-        self.name = name
+        """`obstacle` says what would keep it from running now, if anything."""
+        self.name, self.obstacle = name, obstacle
         self._command, self._env, self._output, self._pass_fds = command, env, output, pass_fds
         self.start()
 

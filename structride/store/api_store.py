@@ -18,6 +18,7 @@ from structride.store.records import (
     encode,
     pairs,
 )
+from structride.units import NEVER
 
 RequestRecord = dict[str, str]
 
@@ -104,6 +105,11 @@ class ApiStore:
         """Tell whether the vehicle is new. With no node, an unknown one is not registered."""
         return bool(await self._run("put_vehicle", vehicle_id, encode(changes), encode(defaults), node))
 
+    async def set_duty(self, vehicle_id: str, changes: VehicleRecord, *, by_operator: bool) -> bool:
+        """Return False, and change nothing, if that would undo the operator's taking it out of service."""
+        by = "operator" if by_operator else "driver"
+        return bool(await self._run("put_vehicle", vehicle_id, encode(changes), "", "", by) != "held")
+
     async def position(self, vehicle_id: str) -> Position | None:
         """Return it as of the last batch."""
         text = await self._client.hget(self._keys.positions, vehicle_id)
@@ -123,9 +129,12 @@ class ApiStore:
     async def add_pings(self, pings: Sequence[StoredPing]) -> None:
         await self._run("add_pings", encode(pings), confirm=False)
 
-    async def complete_stop(self, vehicle_id: str, request_id: str, action: str, *, grace: int = 0) -> str:
-        """Report a pickup, a dropoff or a no_show. Return "done", or the code of what stands in the way."""
-        return str(await self._run("complete_stop", vehicle_id, request_id, action, grace))
+    async def complete_stop(self, vehicle_id: str, request_id: str, action: str, *, after: int = -NEVER) -> str:
+        """Report a pickup, a dropoff or a no_show. Return "done", or the code of what stands in the way.
+
+        A pickup or a no_show is taken only from `after` ticks after the earliest pickup.
+        """
+        return str(await self._run("complete_stop", vehicle_id, request_id, action, after))
 
     async def schedule(self, vehicle_id: str) -> StoredSchedule | None:
         text = await self._connection.confirmed(lambda client: client.hget(self._keys.schedules, vehicle_id))

@@ -3,7 +3,7 @@
 import contextlib
 import re
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 import redis
 import redis.asyncio
@@ -16,6 +16,12 @@ from structride.store.primary import Primary, following, following_async
 TIMEOUT_SECONDS, API_TIMEOUT_SECONDS, POOL_TIMEOUT_SECONDS = 5, 3, 1
 # Clients made from a URL do not retry by themselves, so no write is sent twice.
 OPTIONS: dict[str, Any] = {"decode_responses": True, "protocol": 2}
+RESENDS = "a write that is sent again could take effect twice"
+REFUSED_OPTIONS = {
+    **dict.fromkeys(("retry", "retry_on_timeout", "retry_on_error"), RESENDS),
+    **dict.fromkeys(("encoding", "encoding_errors", "legacy_responses"), "replies would be misread"),
+}
+LEAST_OPTIONS = {"socket_timeout": 2.5, "max_connections": 4}  # a read of a stream holds a connection for up to 2 s
 
 Unavailable = redis.RedisError  # any failure of a call, after which a write may or may not have landed
 
@@ -48,6 +54,7 @@ def _parse(url: str, keys: Keys) -> tuple[str, Primary | None]:
         hosts = urlsplit(url).netloc.rpartition("@")[2]
         first = hosts.split(",")[0].join(url.rsplit(hosts, 1)) if "," in hosts else url
         options = OPTIONS | redis.connection.parse_url(first)  # type: ignore[no-untyped-call]
+        _check_options(url, options)
         kind = options.pop("connection_class", redis.Connection)
         nodes = [(at.hostname or "localhost", at.port or 6379) for at in (urlsplit(f"//{h}") for h in hosts.split(","))]
         options.pop("max_connections", None)
@@ -57,6 +64,16 @@ def _parse(url: str, keys: Keys) -> tuple[str, Primary | None]:
         cause = "Check its form, and percent-encode the password" if "@" in url else error
         raise StoreError(f"--redis {without_password(url)} is not usable: {cause}.") from None
     return first, None if "path" in options else Primary(nodes, keys.meta, kind, options)
+
+
+def _check_options(url: str, options: dict[str, Any]) -> None:
+    for name, _ in parse_qsl(urlsplit(url).query):
+        if name in REFUSED_OPTIONS and (options[name] or name == "legacy_responses"):
+            raise StoreError(f"Take {name} out of --redis: {REFUSED_OPTIONS[name]}.")
+        if name in LEAST_OPTIONS and options[name] < LEAST_OPTIONS[name]:
+            raise StoreError(f"In --redis, {name} must be at least {LEAST_OPTIONS[name]}, or reads would be cut short.")
+    if str(options["protocol"]) != "2":
+        raise StoreError("Take protocol out of --redis: StructRide reads only the replies of protocol 2.")
 
 
 def without_password(url: str) -> str:

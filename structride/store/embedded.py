@@ -1,6 +1,8 @@
 """A Valkey server of our own, on a unix socket, with its data in a folder."""
 
+import errno
 import fcntl
+import os
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -16,6 +18,7 @@ from structride.store.layout import DEFAULT_REGION, Keys
 
 LONGEST_SOCKET_PATH = 100
 LOCK_WITHIN_SECONDS = 5
+LEAST_ROOM = 1 << 20  # bytes
 START_WITHIN_SECONDS = 300  # a long append-only file takes a while to load
 
 
@@ -47,7 +50,7 @@ def embedded_server(folder: Path, regions: Sequence[str] = (DEFAULT_REGION,)) ->
         }
         command = [binary, *(word for name, value in options.items() for word in (f"--{name}", value))]
         # The server shares the lock, so the folder stays taken until it has gone, even if we go first.
-        server = Child("Redis", command, output=log, pass_fds=[lock.fileno()])
+        server = Child("Redis", command, output=log, pass_fds=[lock.fileno()], obstacle=lambda: _write_fault(folder))
         stack.callback(server.stop)
         url = f"unix://{quote(str(socket))}"
         _await_start(url, server, folder, regions)
@@ -90,4 +93,18 @@ def _await_start(url: str, server: Child, folder: Path, regions: Sequence[str]) 
                 return
             except Unavailable:
                 time.sleep(0.05)
-    raise StoreError(f"The embedded Redis server did not start. See {folder / 'redis.log'}.")
+    cause = _write_fault(folder) or f"See {folder / 'redis.log'}."
+    raise StoreError(f"The embedded Redis server did not start. {cause}")
+
+
+def _write_fault(folder: Path) -> str | None:
+    """Try a write, since on a full disk the server's own log cannot say what is wrong."""
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            file.write(os.urandom(LEAST_ROOM))
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        state = "is full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "cannot be written"
+        return f"The disk that holds {folder} {state}: {error.strerror}."
+    return None

@@ -40,6 +40,8 @@ class VehicleRecord(TypedDict, total=False):
     luggage: int
     status: str
     shift_ends_at: int | None
+    held: bool  # the operator has taken it out of service
+    had_break: bool  # since `shift_ends_at` was set
     removed: bool  # only in the worker's checkpoint, until its riders have been released
 
 

@@ -289,3 +289,23 @@ def test_schemathesis_finds_no_failure_and_no_answer_off_the_schema(api, corner,
     assert api.metric("set_aside_total") == 0
     for request in api.json("/requests", limit=500)["requests"]:
         api.post(f"/requests/{request['id']}/cancel")
+
+
+def test_a_drivers_token_cannot_undo_the_operators_offline_nor_resize_if_made_so(api, corner):
+    api.register("held", corner(12, 0), capacity=6)
+    driver = bearer(token_of(api, "/vehicles/held", may_resize=False))
+
+    def says(status):
+        return api.put("/vehicles/held/status", json={"status": status}, headers=driver).status_code
+
+    def puts(headers=driver, **size):
+        return api.put("/vehicles/held", json={"location": corner(12, 1), **size}, headers=headers).status_code
+
+    assert [says("offline"), says("online")] == [200, 200]
+    api.set_status("held", "offline")
+    assert [says("online"), says("broken_down"), says("offline"), puts(), says("online")] == [403, 200, 200, 200, 403]
+    api.set_status("held", "online")
+    assert [says("offline"), says("online")] == [200, 200]
+    assert [puts(capacity=6), puts(capacity=7), puts(wheelchairs=1), puts(luggage=0)] == [200, 403, 403, 403]
+    assert puts({"Authorization": driver["Authorization"].replace(".driver.", ".vehicle.")}, capacity=7) == 401
+    assert puts(bearer(token_of(api, "/vehicles/held")), capacity=7) == 200

@@ -228,3 +228,28 @@ def test_none_of_that_troubled_the_worker(api):
     batches = api.metric("batches_total")
     eventually(lambda: api.metric("batches_total") > batches + 1)
     assert (api.metric("set_aside_total"), api.get("/healthz").status_code, api.is_ready()) == (0, 200, True)
+
+
+def test_the_end_of_a_shift_outlasts_a_break(api, corner):
+    def end_after(*statuses, **more):
+        return [api.set_status("pausing", status, **more) for status in statuses][-1]["shift_ends_at"]
+
+    api.register("pausing", corner(12, 12))
+    end = end_after("online", shift_ends_at=api.time(3600).isoformat())
+    assert end_after("offline") == end_after("online", "online") == end_after("broken_down", "online") == end
+    assert end_after("online", shift_ends_at=None) is None
+    assert (end_after("online", shift_ends_at=end), end_after("online")) == (end, None)
+    end_after("online", shift_ends_at=api.time(-1).isoformat())
+    assert end_after("offline", "online") is None
+    api.set_status("pausing", "offline")
+
+
+def test_a_pickup_long_before_its_time_is_questioned(api, corner):
+    api.register("hasty", corner(12, 12), wheelchairs=3)
+    ride = api.book(corner(12, 12), corner(12, 4), riders=3, wheelchairs=3, pickup_at=api.time(500).isoformat())
+    api.request_once(ride, "assigned")
+    assert problem(api.complete("hasty", f"{ride}.pickup"), 409)["code"] == "too_early"
+    assert api.request_now(ride)["status"] == "assigned"
+    api.post(f"/vehicles/hasty/stops/{ride}.pickup/complete?early=true").raise_for_status()
+    assert [api.complete("hasty", f"{ride}.{action}").status_code for action in ("pickup", "dropoff")] == [202, 202]
+    api.set_status("hasty", "offline")

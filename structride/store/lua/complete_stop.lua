@@ -1,6 +1,6 @@
 #!lua flags=allow-oom
 -- The action is pickup, dropoff or no_show. Returns 'done', or what stands in the way.
-local vehicle, id, action, grace = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
+local vehicle, id, action, after = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
 local request, time = key('request:' .. id), now()
 local status, holder, booking = unpack(redis.call('HMGET', request, 'status', 'vehicle', 'booking'))
 
@@ -10,6 +10,7 @@ if not redis.call('ZSCORE', key('list:vehicle:' .. vehicle), id) then return 'un
 local own = holder == vehicle
 
 if action == 'pickup' and is_waiting(status) then
+  if time < cjson.decode(booking).earliest + after then return 'too_early' end
   -- Any vehicle that was ever given the rider may report this, even against a replaced schedule: it happened.
   set_status(id, time, status, 'onboard', 'vehicle', vehicle, 'pickup_eta', time)
   if cjson.decode(details).status == 'broken_down' then raise_alert(id, time) end
@@ -20,7 +21,7 @@ elseif action == 'dropoff' and own and status == 'onboard' then
   finish(id, time, status, 'completed')
   strike(vehicle, id)
 elseif action == 'no_show' and own and status == 'assigned' then
-  if time < cjson.decode(booking).earliest + grace then return 'too_early' end
+  if time < cjson.decode(booking).earliest + after then return 'too_early' end
   finish(id, time, status, 'no_show', 'rider_absent')
   strike(vehicle, id)
   action = 'cancel'

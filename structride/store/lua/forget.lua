@@ -55,4 +55,12 @@ local function sweep(ticks, vehicle_ticks)
   return math.max(#ended, #idle) == AT_ONCE
 end
 
-return ({request = forget_request, vehicle = forget_vehicle, sweep = sweep})[ARGV[1]](ARGV[2], ARGV[3])
+local function erasing(forget)
+  return function(id)
+    local outcome = forget(id)
+    if outcome == 'done' then redis.call('HINCRBY', META, 'erased', 1) end
+    return outcome
+  end
+end
+
+return ({request = erasing(forget_request), vehicle = erasing(forget_vehicle), sweep = sweep})[ARGV[1]](ARGV[2], ARGV[3])
