@@ -12,6 +12,7 @@ from structride import __version__
 from structride.app.console.tiles import Tiles
 from structride.app.monitoring.call_log import Calls
 from structride.app.problems import answer_with_problems, documented
+from structride.app.public_url import PublicUrl, serve_at
 from structride.app.regions import Regions
 from structride.app.routes import (
     console,
@@ -54,7 +55,11 @@ CREDENTIALS = {
 
 
 def create_app(
-    make_regions: Callable[[], Regions], access: Access, limits: Limits, tiles: Tiles | None = None
+    make_regions: Callable[[], Regions],
+    access: Access,
+    limits: Limits,
+    tiles: Tiles | None = None,
+    public_url: PublicUrl | None = None,
 ) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -87,6 +92,8 @@ def create_app(
             CORSMiddleware, allow_origins=["*"], allow_methods=["*"], allow_headers=["*"], expose_headers=exposed
         )
     app.add_middleware(Calls)
+    if public_url:
+        serve_at(public_url, app)
     _complete_document(app)
     return app
 

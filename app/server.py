@@ -16,6 +16,7 @@ from fastapi import FastAPI
 
 from structride.app.console.tiles import Tiles
 from structride.app.main import create_app
+from structride.app.public_url import PublicUrl
 from structride.app.region_flags import Region
 from structride.app.regions import Regions
 from structride.app.security.credentials import Access, is_loopback
@@ -36,8 +37,13 @@ from structride.workers.webhooks import Webhooks
 
 Chore = Callable[[], Coroutine[Any, Any, None]]
 
-KEEP_ALIVE_SECONDS = 45  # proxies commonly drop a socket that is silent for 60
+SOCKET_PING_SECONDS = 45  # proxies commonly drop a socket that is silent for 60
 NOT_FOR_CHILDREN = ("STRUCTRIDE_API_KEY", "STRUCTRIDE_NETWORK", "STRUCTRIDE_REGION")
+SET_A_KEY = "Set STRUCTRIDE_API_KEY, for instance to the output of `openssl rand -hex 32`."
+NO_KEY = (
+    "There is no STRUCTRIDE_API_KEY, so every caller on this machine is the operator. Set one before you put a proxy "
+    "or a tunnel in front: one that adds no header cannot be told from a local caller."
+)
 
 log = logging.getLogger(__name__)
 
@@ -56,10 +62,13 @@ def serve(
     webhook_urls: Sequence[str],
     webhook_secret: str | None,
     tiles: Tiles,
+    public_url: PublicUrl | None,
 ) -> None:
     """Serve until interrupted. Things stop in the reverse of the order in which they start."""
     if not access.keys:
         _require_loopback(host)
+        if public_url:
+            raise InputError(f"With --public-url, anyone who reaches the proxy could run the fleet. {SET_A_KEY}")
     allow_many_sockets()
     names, opened = [region.name for region in regions], [(region, *region.open_with_places()) for region in regions]
     webhooks, children = Webhooks(webhook_urls, webhook_secret) if webhook_urls else None, []
@@ -94,7 +103,9 @@ def serve(
             traffic.city.travel_time(0, 1)  # these load the kernels before the first call
             traffic.city.path(0, 1)
             parts.append((traffic, region.settings, operation))
-        app = create_app(lambda: Regions([Service(*each, limits, url) for each in parts]), access, limits, tiles)
+        app = create_app(
+            lambda: Regions([Service(*each, limits, url) for each in parts]), access, limits, tiles, public_url
+        )
         settle()
         config = uvicorn.Config(
             app,
@@ -104,12 +115,15 @@ def serve(
             access_log=False,
             server_header=False,
             ws_max_size=LARGEST_FRAME,
-            ws_ping_interval=KEEP_ALIVE_SECONDS,
+            ws_ping_interval=SOCKET_PING_SECONDS,
             ws_per_message_deflate=False,
+            timeout_keep_alive=limits.keep_alive_seconds,
             timeout_graceful_shutdown=3,
         )
         address, port = listener.getsockname()[:2]
         log.info("Listening on http://%s:%d", f"[{address}]" if ":" in address else address, port)
+        if not access.keys:
+            log.warning(NO_KEY)
         with asyncio.Runner(loop_factory=config.get_loop_factory()) as runner:
             runner.run(_run(uvicorn.Server(config), listener, app, children, chores))
 
@@ -132,10 +146,7 @@ def _require_loopback(host: str) -> None:
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot listen on {host}: it is not a known name or address. Pass another --host.") from error
     if not all(map(is_loopback, addresses)):
-        raise InputError(
-            f"--host {host} is not loopback, so anyone who reaches it could run the fleet. "
-            "Set STRUCTRIDE_API_KEY, for instance to the output of `openssl rand -hex 32`."
-        )
+        raise InputError(f"--host {host} is not loopback, so anyone who reaches it could run the fleet. {SET_A_KEY}")
 
 
 def _environment(flags: Mapping[str, object]) -> dict[str, str]:

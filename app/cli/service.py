@@ -59,6 +59,9 @@ def serve(
     api_key: Annotated[
         str | None, variable("api_key", "The operator's key, or several with commas between. Prefer the variable.")
     ] = None,
+    public_url: Annotated[
+        str | None, variable("public_url", "The address that callers use through a proxy, with any path prefix.")
+    ] = None,
     no_worker: Annotated[bool, variable("no_worker", "Run the API alone.", "--no-worker")] = False,
     clock_speed: ClockSpeed = 1,
     service_name: Annotated[str, variable("service_name", "Shown to people and trip planners.")] = "StructRide",
@@ -83,6 +86,7 @@ def serve(
     start_logging(log_format, redis=redis, secrets=[webhook_secret, *re.split(r"[,\s]", api_key or "")])
     with contextlib.suppress(KeyboardInterrupt):
         from structride.app import server
+        from structride.app.public_url import PublicUrl
         from structride.app.region_flags import Local, read_regions
         from structride.app.security.credentials import Access
 
@@ -109,6 +113,7 @@ def serve(
             webhook_urls=webhook_url or [],
             webhook_secret=webhook_secret,
             tiles=Tiles(tile_url, tile_credit),
+            public_url=PublicUrl(public_url) if public_url else None,
         )
 
 

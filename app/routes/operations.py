@@ -29,12 +29,14 @@ async def list_regions(regions: AllRegions) -> RegionList:
     )
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def get_health() -> Health:
     """Answer as long as this process runs."""
     return Health(status="ok")
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented(404, 422, 503))
 async def get_readiness(regions: AllRegions, region: RegionName = None) -> Health:
     """Answer 200 when Redis answers and a worker is committing batches, in one region or in all."""

@@ -6,6 +6,7 @@ import ipaddress
 import logging
 import re
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from structride.app.problems import Refusal
@@ -23,6 +24,7 @@ FIXED_SIZE = "driver"  # in a token, in place of "vehicle"
 TOKEN = re.compile(
     rf"sr1\.(vehicle|{FIXED_SIZE}|request)\.({REGION_PATTERN})\.([\w-]+)\.(\d{{1,12}})\.([0-9a-f]{{64}})", re.ASCII
 )
+FORWARDING_HEADER = re.compile(rb"via|cdn-loop|.*forwarded.*|.*-(real|client|connecting)-ip|x-(envoy|original)-.*")
 
 log = logging.getLogger(__name__)
 
@@ -77,6 +79,14 @@ class Access:
             raise Refusal(403, "foreign_host", "With no STRUCTRIDE_API_KEY, the Host header must name this machine.")
         if origin is not None and origin.lower() != f"http://{host.lower()}":
             raise Refusal(403, "foreign_origin", "With no STRUCTRIDE_API_KEY, only the service's own pages may call.")
+
+
+def refuse_forwarded(headers: Iterable[bytes], http_version: str) -> None:
+    """A proxy makes anyone's call look local. By default nginx adds no header, but it does speak HTTP/1.0."""
+    signs = [f"has the header {name.decode('latin-1'):.60}" for name in headers if FORWARDING_HEADER.fullmatch(name)]
+    if signs or http_version == "1.0":
+        sign = signs[0] if signs else "uses HTTP/1.0"
+        raise Refusal(403, "forwarded", f"This call {sign}, as a proxy's does. Behind a proxy, set STRUCTRIDE_API_KEY.")
 
 
 def read_claim(token: str) -> Claim | None:

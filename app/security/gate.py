@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from structride.app.monitoring.metrics import SOCKETS
 from structride.app.problems import Refusal, respond, unavailable
-from structride.app.security.credentials import PUBLIC, Access, Claim, read_claim
+from structride.app.security.credentials import PUBLIC, Access, Claim, read_claim, refuse_forwarded
 from structride.app.security.limits import (
     LARGE_BODIES,
     LARGEST_BODY,
@@ -70,6 +70,8 @@ class Gate:
         credential = _credential(scope, headers)
         if path in ("/healthz", "/readyz"):
             return None
+        if not access.keys:
+            refuse_forwarded(headers, scope.get("http_version", "1.1"))
         if not access.keys or access.is_operator(credential):
             scope["caller"] = "operator"
             _spend(self._operator, "operator")

@@ -197,6 +197,7 @@ def test_the_socket_of_an_unknown_vehicle_says_so_and_closes(api):
         ({"Origin": "https://example.com"}, "foreign_origin"),
         ({"Origin": "http://127.0.0.1:1"}, "foreign_origin"),
         ({"Origin": "null"}, "foreign_origin"),
+        *(({name: "127.0.0.1"}, "forwarded") for name in ("Forwarded", "X-Forwarded-For", "X-Real-IP", "Via")),
     ],
 )
 def test_with_no_key_other_sites_are_kept_out(api, headers, code):
