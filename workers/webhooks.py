@@ -2,7 +2,6 @@
 
 import asyncio
 import base64
-import binascii
 import contextlib
 import hmac
 import logging
@@ -10,6 +9,7 @@ import random
 import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from itertools import product
 from urllib.parse import urlsplit
 
@@ -26,10 +26,15 @@ from structride.units import TICKS_PER_SECOND
 # Real seconds.
 ANSWER_WITHIN = 10
 FIRST_RETRY, LONGEST_RETRY, GIVE_UP_AFTER = 1, 300, 24 * 3600
+GONE = 410
 MOST_OPEN, AT_ONCE = 5000, 16  # events being tried or awaiting a retry, and calls, for each address
-SHORTEST_SECRET = 16
+SHORTEST_SECRET, PREFIX = 16, "whsec_"
 
 log = logging.getLogger(__name__)
+
+
+class _Gone(Exception):
+    """The receiver wants no more events."""
 
 
 class Webhooks:
@@ -39,6 +44,9 @@ class Webhooks:
                 raise InputError("Each --webhook-url must begin with https:// or http:// and name a host.")
         self._addresses, self._key = list(dict.fromkeys(addresses)), _signing_key(secret or "")
         self._turns = {address: asyncio.Semaphore(AT_ONCE) for address in addresses}
+        self._quiet_until = dict.fromkeys(addresses, 0.0)  # as its Retry-After asked
+        self._gone: set[str] = set()
+        self._is_standard = (secret or "").startswith(PREFIX)
 
     async def subscribe(self, url: str, regions: Sequence[str]) -> None:
         """Keep the changes from now on for every address, even before a sender runs."""
@@ -48,10 +56,19 @@ class Webhooks:
                     await Outbox(connection, address).subscribe()
 
     async def run(self, url: str, regions: Sequence[str]) -> None:
+        if not self._is_standard:
+            log.info("To verify with a Standard Webhooks library, give it %s and this secret in base64.", PREFIX)
         async with contextlib.AsyncExitStack() as stack, asyncio.TaskGroup() as group:
             for region, address in product(regions, self._addresses):
                 connection = await stack.enter_async_context(AsyncConnection(url, Keys(region)))
-                group.create_task(self._serve(address, Outbox(connection, address)))
+                group.create_task(self._serve_until_gone(address, Outbox(connection, address)))
+            await asyncio.Event().wait()  # a sender that ended would be started again, and call those that are gone
+
+    async def _serve_until_gone(self, address: str, outbox: Outbox) -> None:
+        try:
+            await self._serve(address, outbox)
+        except* _Gone:
+            log.error("%s answered 410 Gone. It gets no more webhooks until a restart.", urlsplit(address).hostname)
 
     async def _serve(self, address: str, outbox: Outbox) -> None:
         """Deliver events side by side, so that one that keeps failing holds no other up."""
@@ -93,15 +110,37 @@ class Webhooks:
     async def _post(self, session: aiohttp.ClientSession, address: str, name: str, body: str) -> str | None:
         """Return why it failed. A redirect is a failure, since only the operator chooses where events go."""
         async with self._turns[address]:  # signed only then, so that the timestamp is fresh
+            while (quiet := self._quiet_until[address] - time.monotonic()) > 0:
+                await asyncio.sleep(quiet)
+            if address in self._gone:
+                raise _Gone
             sent = str(int(time.time()))
             signature = base64.b64encode(hmac.digest(self._key, f"{name}.{sent}.{body}".encode(), "sha256")).decode()
             headers = {"webhook-id": name, "webhook-timestamp": sent, "webhook-signature": f"v1,{signature}"}
             headers["Content-Type"] = "application/json"
             try:
                 async with session.post(address, data=body, headers=headers, allow_redirects=False) as response:
-                    return None if 200 <= response.status < 300 else f"HTTP {response.status}"
+                    status, wait = response.status, _seconds_to_wait(response.headers.get("Retry-After", ""))
             except (aiohttp.ClientError, OSError) as error:
                 return type(error).__name__
+            if 200 <= status < 300:
+                return None
+            if status == GONE:
+                self._gone.add(address)
+                raise _Gone
+            self._quiet_until[address] = max(self._quiet_until[address], time.monotonic() + wait)
+            return f"HTTP {status}" + f", Retry-After {wait:.0f} s" * (wait > 0)
+
+
+def _seconds_to_wait(retry_after: str) -> float:
+    """Read the header, which is a number of seconds or a date. Anything else asks for no wait."""
+    try:
+        if retry_after.isdecimal():
+            return min(int(retry_after), GIVE_UP_AFTER)
+        date = parsedate_to_datetime(retry_after)
+        return min(max(date.replace(tzinfo=date.tzinfo or UTC).timestamp() - time.time(), 0), GIVE_UP_AFTER)
+    except (ValueError, OverflowError):
+        return 0
 
 
 def _event(entry_id: str, fields: dict[str, str]) -> tuple[str, str]:
@@ -123,10 +162,15 @@ def _is_web_address(address: str) -> bool:
 
 
 def _signing_key(secret: str) -> bytes:
+    encoded = secret.removeprefix(PREFIX).rstrip("=")
+    padded = encoded + "=" * (-len(encoded) % 4)  # the standard's libraries take it with or without
     try:
-        key = base64.b64decode(secret[6:], validate=True) if secret.startswith("whsec_") else secret.encode()
-    except binascii.Error as error:
+        key = base64.b64decode(padded, validate=True) if secret.startswith(PREFIX) else secret.encode()
+    except ValueError as error:
         raise InputError("A --webhook-secret that begins with whsec_ must go on in base64.") from error
     if len(key) < SHORTEST_SECRET:
-        raise InputError(f"Webhooks need a --webhook-secret of at least {SHORTEST_SECRET} bytes.")
+        raise InputError(
+            f"Webhooks need a --webhook-secret of at least {SHORTEST_SECRET} bytes, "
+            f"such as the output of `echo {PREFIX}$(openssl rand -base64 32)`."
+        )
     return key

@@ -19,6 +19,7 @@ from structride.app.service import Service
 from structride.units import TICKS_PER_SECOND
 
 BRAND, VEHICLE_TYPE = "shared_ride", "vehicle"
+COLOURS = {"brand_color": "16202E", "brand_text_color": "FFFFFF"}  # the schema requires both
 STATIC_TTL = 3600
 ALWAYS = (Shift(tuple(range(7)), 0, DAY),)
 
@@ -74,7 +75,7 @@ async def get_feed(name: Name, request: Request, service: NamedOrFirst) -> Feed:
     data: dict[str, dict[str, Any]] = {
         "gofs": {"en": {"feeds": [*links, {"name": "wait_time", "url": str(request.url_for("get_wait_time"))}]}},
         "system_information": {"language": "en", "timezone": str(operation.timezone), "name": operation.name},
-        "service_brands": {name: [{"brand_id": BRAND, "brand_name": operation.name}]},
+        "service_brands": {name: [{"brand_id": BRAND, "brand_name": operation.name, **COLOURS}]},
         "vehicle_types": {name: [{"vehicle_type_id": VEHICLE_TYPE}]},
         "zones": {name: {"type": "FeatureCollection", "features": features}},
         "operating_rules": {name: [_rule(*ends, *shift) for ends in product(zones, zones) for shift in shifts.items()]},

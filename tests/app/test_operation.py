@@ -105,6 +105,7 @@ def test_the_gofs_feeds_link_up_and_give_a_wait(api, corner):
     assert all(feed.keys() == {"last_updated", "ttl", "version", "data"} for feed in feeds.values())
     assert feeds.pop("system_information")["data"]["timezone"] == "Asia/Tokyo"
     (brand,), (kind,), zones, (rule,), (calendar,) = (feed["data"][name] for name, feed in feeds.items())
+    assert brand.keys() == {"brand_id", "brand_name", "brand_color", "brand_text_color"}  # all that the schema requires
     (zone,) = zones["features"]
     assert max(lat for _, lat in zone["geometry"]["coordinates"][0]) == corner(6, 0)["lat"]
     references = rule["brand_id"], rule["vehicle_type_id"], rule["to_zone_id"], rule["calendars"]
