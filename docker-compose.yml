@@ -25,7 +25,9 @@ x-structride: &structride
     STRUCTRIDE_RETENTION_SECONDS:
   volumes:
     - "${NETWORK:?Set NETWORK to the absolute path of a road network}:/network:ro"
-    - cache:/var/cache/structride  # so the network is prepared once, and its memory is shared
+    # The network is prepared once, and its memory is shared. The image has this folder empty: Docker would copy any
+    # files in it to a new volume for both containers at once, which can fail.
+    - networks:/var/cache/structride/networks
   depends_on:
     redis:
       condition: service_healthy
@@ -48,6 +50,7 @@ services:
     environment:
       <<: *environment
       STRUCTRIDE_API_KEY: "${STRUCTRIDE_API_KEY:?Set STRUCTRIDE_API_KEY, such as to the output of openssl rand -hex 32}"
+      STRUCTRIDE_PUBLIC_URL:
       FORWARDED_ALLOW_IPS:
     ulimits:
       nofile: 65536
@@ -67,5 +70,5 @@ services:
       start_period: 180s
 
 volumes:
-  cache:
+  networks:
   redis-data:
