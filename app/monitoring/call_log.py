@@ -54,7 +54,9 @@ def _record(scope: Scope, call_id: str, status: int, seconds: float) -> None:
     method, route = scope["method"], getattr(scope.get("route"), "path", "none")
     CALLS.labels(method, route, status).inc()
     CALL_SECONDS.labels(method, route).observe(seconds)
-    if status >= 400 or (method not in ("GET", "OPTIONS") and not route.endswith("/pings")):
+    if (route, status) == ("/readyz", 503):  # the answer to a question, which is asked again and again at every start
+        return
+    if status >= 400 or (method not in ("GET", "HEAD", "OPTIONS") and not route.endswith("/pings")):
         named = scope["path_params"].get("id") if route.startswith("/requests/") else scope.get("request_id")
         fields = {"http_request_id": call_id, "request_id": named, "caller": scope.get("caller"), "route": route}
         fields |= {"status": status, "ms": round(1000 * seconds, 1)}

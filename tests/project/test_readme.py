@@ -25,12 +25,13 @@ def test_the_walk_through_takes_a_ride_to_its_end_as_written(tmp_path):
     }
     command = ["bash", "-e", "-o", "pipefail", "-c", script]
     options = {"cwd": tmp_path, "env": ENVIRONMENT | env, "text": True, "start_new_session": True}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, **options) as shell:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options) as shell:
         try:
-            said, _ = shell.communicate(timeout=240)  # it returns once the service, too, has closed the pipe
+            said, complaints = shell.communicate(timeout=240)  # it returns once the service, too, has closed the pipe
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(shell.pid, signal.SIGTERM)
-    assert shell.returncode == 0
+    assert (shell.returncode, complaints) == (0, "")
+    assert "/readyz" not in (tmp_path / "town/serve.log").read_text()
     assert said.count('"type":"ack"') == 2
     assert said.endswith('"completed"\n')
