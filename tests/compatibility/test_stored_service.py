@@ -1,4 +1,4 @@
-"""Today's service takes up the Redis folder that each release left, five minutes after it stopped."""
+"""Today's service takes up the Redis folder that each release left, ten minutes after it stopped."""
 
 import csv
 import json
@@ -13,7 +13,7 @@ from structride.store.embedded import embedded_server
 from tests.compatibility.stored import CLOCK_SPEED, KEY, NETWORKS, SERVICE_FLAGS
 from tests.support.service import Deployment, bearer, eventually
 
-OUTAGE_SECONDS = 300  # long enough for the ride that was booked soon to come due
+OUTAGE_SECONDS = 600  # long enough for the ride that was booked soon to come due, and to be picked up
 WAITING = "booked soon", "unread"  # the worker may assign these as soon as it starts
 # A worker plans again when it starts. It may move a rider who still waits, but only cab-2 can take the assigned one.
 REPLANNED = {"pickup_eta", "dropoff_eta", "eta", "version", "reposition_to", "stops"}
