@@ -16,6 +16,7 @@ from structride.app.public_url import PublicUrl, serve_at
 from structride.app.regions import Regions
 from structride.app.routes import (
     console,
+    desk,
     edges,
     export,
     gofs,
@@ -41,6 +42,7 @@ ROUTES = (
     export,
     edges,
     places,
+    desk,
     gofs,
     operations,
     console,

@@ -9,13 +9,16 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from structride.app.rules.ends import StopToStop
 from structride.app.rules.service_rules import Operation, read_operation
-from structride.dispatch.settings import Settings
+from structride.dispatch.settings import Settings, require_between
 from structride.errors import InputError
-from structride.places import open_places
+from structride.places import Places, open_places
 from structride.roads.cache.prepared import open_city
 from structride.roads.city import City
 from structride.store.layout import DEFAULT_REGION, REGION_PATTERN
+
+LONGEST_WALK = 10_000  # metres
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +32,8 @@ class Local:
     service_area: Path | None = None
     service_hours: str | None = None
     stops: Path | None = None
+    stop_to_stop: bool = False
+    max_walk: float = 400
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,17 @@ class Region:
     def open_with_places(self) -> tuple[City, Operation]:
         city, operation = self.open()
         served = operation.area.holds if operation.area else None
-        return city, replace(operation, places=open_places(self.network, city.network, self.local.stops, served))
+        places = open_places(self.network, city.network, self.local.stops, served)
+        return city, replace(operation, places=places, stop_to_stop=self._stop_to_stop(places, operation))
+
+    def _stop_to_stop(self, places: Places, operation: Operation) -> StopToStop | None:
+        require_between("max_walk", self.local.max_walk, 0, LONGEST_WALK)
+        if not self.local.stop_to_stop:
+            return None
+        stops = [stop for stop in places.stops if not operation.area or operation.area.contains(stop.lat, stop.lon)]
+        if len(stops) < 2:
+            raise InputError("--stop-to-stop needs --stops, with at least two stops in the service area.")
+        return StopToStop(stops, self.local.max_walk)
 
 
 def read_regions(

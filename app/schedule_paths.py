@@ -1,4 +1,4 @@
-"""A schedule as a vehicle is sent it, with its road path if that is wanted."""
+"""A schedule as a vehicle is sent it, with its riders' details, and its road path if that is wanted."""
 
 from itertools import pairwise
 
@@ -10,7 +10,9 @@ from structride.store.records import StoredSchedule
 
 
 async def render_schedule(vehicle_id: str, stored: StoredSchedule, service: Service, *, path: bool) -> Schedule:
-    schedule, city = Schedule.of(vehicle_id, stored), service.city
+    named = list({stop["request"] for stop in stored["stops"] if "has_rider" in stop})
+    riders = await service.store.riders(named, vehicle_id) if named else None
+    schedule, city = Schedule.of(vehicle_id, stored, riders), service.city
     places = [schedule.reposition_to] if schedule.reposition_to else [stop.location for stop in schedule.stops]
     if path and places and (position := await service.store.position(vehicle_id)):
         network = city.network

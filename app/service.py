@@ -19,6 +19,7 @@ from structride.roads.network import OUTSIDE, SNAP_LIMIT_METERS
 from structride.store.api_store import ApiStore
 from structride.store.async_connection import AsyncConnection
 from structride.store.connection import Unavailable
+from structride.store.finding import Finder
 from structride.store.lists import Lists
 from structride.store.records import Offer, StoredPing
 from structride.store.schedule_feed import ScheduleFeed
@@ -45,6 +46,7 @@ class Service:
         )
         self.rides = Watcher(self.store.read_watched, every=RIDES_EVERY_SECONDS)
         self.grants = Watcher(self.store.grants, every=GRANTS_EVERY_SECONDS)
+        self.finder = Finder(self.connection)
         self._pings: list[StoredPing] = []
         self._has_pings = asyncio.Event()
 
@@ -110,7 +112,16 @@ class Service:
             status = outcome.removeprefix("request_")
             raise Refusal(409, outcome, f"The stop is off this vehicle's schedule: its request is {status}.")
 
+    async def report_on_the_way(self, vehicle_id: str, stop_id: str) -> None:
+        request_id, _, action = stop_id.rpartition(".")
+        outcome = await self.store.on_the_way(vehicle_id, request_id, action)
+        if outcome == "unknown_vehicle":
+            raise unknown("vehicle", vehicle_id)
+        if outcome != "done":
+            raise Refusal(404, outcome, f'Vehicle "{vehicle_id}" has no stop "{stop_id}" still to make.')
+
     async def quote(self, offer: Offer) -> dict[str, Any]:
+        offer.booking.pop("rider", None)
         if answer := await self.store.quote(offer):
             return answer
         raise Refusal(503, "no_worker", "No worker answered in time.")

@@ -13,9 +13,10 @@ from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Obstacle
 from structride.dispatch.state.schedules import ACTIONS, DROPOFF, NOWHERE, PICKUP
 from structride.dispatch.tracking.map_matching import PING
+from structride.dispatch.tracking.trust import trust
 from structride.roads.city import City
 from structride.runtime.stopwatch import Stopwatch
-from structride.store.records import Offer, Position, StoredSchedule, encode
+from structride.store.records import Offer, Position, StoredSchedule, about_stop, encode
 from structride.store.worker_store import Batch, Checkpoint, Entry
 from structride.workers.console_notes import ConsoleNotes
 from structride.workers.device_clocks import DeviceClocks
@@ -122,6 +123,10 @@ class LiveState:
                 requests.close(int(row["number"][0]))
             else:
                 self._notes.waits.append(max(time - booking["earliest"], 0))
+        elif kind == "on_the_way":
+            vehicle = self._vehicles.number[fields["vehicle"]]
+            trust(self.dispatcher.state.fleet, vehicle, time, int(np.int64(fields["eta"])))
+            self._replanned.add(vehicle)
         else:
             raise ValueError(f"unknown kind of command: {kind}")
 
@@ -150,6 +155,9 @@ class LiveState:
                 for request, action, node, arrival, deadline, spare in stops
             ]
         }
+        for (request, *_), stop in zip(stops, schedule["stops"], strict=True):
+            if about := about_stop(self._requests[request], stop["action"]):
+                stop["about"] = about
         if (goal := int(self.dispatcher.state.fleet.vehicles["goal"][vehicle])) != NOWHERE:
             schedule["reposition_to"] = self._network.place(goal)
         return schedule

@@ -38,6 +38,9 @@ class Requests:
         self._open: dict[int, OpenRequest] = {}
         self._numbered = 0
 
+    def __getitem__(self, number: int) -> Booking:
+        return self._open[number].booking
+
     def name(self, number: int) -> str:
         return self._open[number].booking["id"]
 

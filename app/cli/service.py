@@ -70,6 +70,10 @@ def serve(
         str | None, variable("service_hours", 'Like "Mon-Fri 06:00-23:00; Sat 08:00-02:00".')
     ] = None,
     stops: Annotated[Path | None, variable("stops", HELP["stops"])] = None,
+    stop_to_stop: Annotated[
+        bool, variable("stop_to_stop", "Move each ride's ends to the nearest of --stops.", "--stop-to-stop")
+    ] = False,
+    max_walk: Annotated[float, variable("max_walk", "With --stop-to-stop, the most metres to a stop.")] = 400,
     timezone: Timezone = None,
     hourly_times: HourlyTimes = None,
     webhook_url: WebhookUrls = None,
@@ -98,6 +102,8 @@ def serve(
             service_area=service_area,
             service_hours=service_hours,
             stops=stops,
+            stop_to_stop=stop_to_stop,
+            max_walk=max_walk,
         )
         flags = {"region_settings": region_settings, "clock_speed": clock_speed, "log_format": log_format}
         server.serve(

@@ -23,7 +23,6 @@ LISTED = 20
 
 class Party(NamedTuple):
     riders: int
-    earliest: int
     lat: float
     lon: float
 
@@ -50,7 +49,7 @@ class Frames:
     async def _make(self) -> bytes:
         service, reads = self._service, self._reads
         overview, (now, speed) = await read_overview(service.connection), await service.store.clock()
-        waiting = dict.fromkeys(await reads.pending(MOST_PENDING), False)  # -> whether it has a vehicle
+        waiting: dict[str, bool] = {}  # -> whether it has a vehicle
         rows, loads = [], []
         async for vehicle in reads.vehicles():
             stops = vehicle.schedule["stops"]
@@ -58,9 +57,11 @@ class Frames:
             waiting |= coming
             rows.append(self._row(vehicle, now))
             loads.append([stop["request"] for stop in stops if stop["request"] not in coming])
-        parties = await self._know({*waiting, *(name for load in loads for name in load)})
-        due = now + ticks(service.settings.booking_lead)
-        shown = {name: party for name in waiting if (party := parties.get(name)) and party.earliest <= due}
+        aboard, due = {name for load in loads for name in load}, int(now) + ticks(service.settings.booking_lead)
+        soonest = await service.finder.open_until(due, MOST_PENDING + len(waiting) + len(aboard))
+        waiting = {name: False for name in soonest if name not in aboard} | waiting
+        parties = await self._know({*waiting, *aboard})
+        shown = {name: party for name in waiting if (party := parties.get(name))}
         numbers = {name: number for number, name in enumerate(shown)}
         lists = {
             "aboard": [sum(parties[name].riders for name in load if name in parties) for load in loads],
@@ -86,7 +87,7 @@ class Frames:
     async def _know(self, request_ids: set[str]) -> dict[str, Party]:
         known = {name: self._parties[name] for name in request_ids & self._parties.keys()}
         async for booking in self._reads.bookings(request_ids - known.keys()):
-            known[booking["id"]] = Party(booking["riders"], booking["earliest"], *booking["origin"])
+            known[booking["id"]] = Party(booking["riders"], *booking["origin"])
         self._parties = known
         return known
 

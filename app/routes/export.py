@@ -22,6 +22,7 @@ COLUMNS = (
     *("request_time", "earliest_pickup", "pickup_deadline", "dropoff_deadline"),
     *("picked_up_at", "dropped_off_at", "ended_at"),
     *("origin_lat", "origin_lon", "destination_lat", "destination_lon", *COUNTS),
+    *("origin_name", "destination_name", "rider_name", "rider_phone", "rider_note"),
 )
 
 
@@ -57,6 +58,8 @@ async def export_trips(
 def _row(record: RequestRecord, region: str) -> Sequence[object]:
     booking, status = json.loads(record["booking"]), record["status"]
     boarded = status == "completed" or record.get("reason") == "vehicle_broke_down"
+    rider = json.loads(record.get("rider", "{}"))
+    texts = *map(booking.get, ("origin_name", "destination_name")), *map(rider.get, ("name", "phone", "note"))
     times = (
         *(booking[name] for name in ("requested_at", "earliest", "pickup_deadline", "dropoff_deadline")),
         record["pickup_eta"] if boarded else None,
@@ -68,6 +71,7 @@ def _row(record: RequestRecord, region: str) -> Sequence[object]:
         *(booking["id"], region, status, record.get("reason"), vehicle),
         *(time and to_time(int(time)).isoformat(timespec="milliseconds").replace("+00:00", "Z") for time in times),
         *(*booking["origin"], *booking["destination"], *(int(booking[name]) for name in COUNTS)),
+        *(text and as_text(text) for text in texts),
     )
 
 

@@ -7,11 +7,12 @@ from fastapi import APIRouter, Query
 
 from structride.app.problems import documented
 from structride.app.regions import AllRegions, RegionName
-from structride.app.schemas.common import LONGEST_ID
+from structride.app.schemas.common import LONGEST_ID, Day
 from structride.app.schemas.requests import RequestPage, RideRequest, Status
 from structride.app.schemas.vehicles import Vehicle, VehiclePage, VehicleStatus
 from structride.app.service import Service
 from structride.store.api_store import RequestRecord
+from structride.store.finding import Found
 from structride.store.layout import REGION_PATTERN
 
 Limit = Annotated[int, Query(ge=1, le=500)]
@@ -26,21 +27,44 @@ async def list_requests(
     status: Status | None = None,
     vehicle_id: Annotated[str | None, Query(max_length=LONGEST_ID)] = None,
     alert: Annotated[bool, Query(description="Only those with an alert.")] = False,
+    q: Annotated[str | None, Query(max_length=200, description="A rider's name or phone, or an id, or a part.")] = None,
+    day: Day = None,
+    open: Annotated[bool, Query(description="Only those that have not ended.")] = False,
     limit: Limit = 100,
-    cursor: Annotated[str | None, Query(pattern=rf"^{REGION_PATTERN}:[0-9]{{1,15}}$")] = None,
+    cursor: Annotated[str | None, Query(pattern=rf"^{REGION_PATTERN}:[0-9]{{1,17}}$")] = None,
 ) -> RequestPage:
-    """List requests region by region, newest first."""
+    """List requests region by region, newest first.
+
+    With `day` or `open`, they are in order of `pickup_at`. With `q`, open ones come first, and then the latest.
+    """
     name = "alert" if alert else f"vehicle:{vehicle_id}" if vehicle_id else f"status:{status}" if status else "all"
+
+    async def read(service: Service, after: int | None, count: int) -> Found:
+        if q is not None:
+            return await service.finder.search(q, after=after, count=count)
+        if day or open:
+            span = service.operation.day_span(day) if day else None
+            return await service.finder.due(span, open_only=open, after=after, count=count)
+        return [(int(each["number"]), each) for each in await service.lists.requests(name, before=after, count=count)]
+
+    def fits(ride: RideRequest) -> bool:
+        zone = regions.by_name[ride.region].operation.timezone
+        return (
+            status in (None, ride.status)
+            and vehicle_id in (None, ride.vehicle_id)
+            and day in (None, ride.pickup_at.astimezone(zone).date())
+            and (not alert or ride.alert is not None)
+            and (not open or ride.status in ("pending", "assigned", "onboard"))
+        )
+
     start, _, number = (cursor or "").partition(":")
     found: list[tuple[str, RequestRecord]] = []
     for service in dropwhile(lambda service: cursor and service.region != start, regions.named(region)):
         if len(found) <= limit:
-            before = int(number) if service.region == start else None
-            records = await service.lists.requests(name, before=before, count=limit + 1 - len(found))
-            found += [(f"{service.region}:{record['number']}", record) for record in records]
-    requests = (RideRequest.of(record) for _, record in found[:limit])
+            records = await read(service, int(number) if service.region == start else None, limit + 1 - len(found))
+            found += [(f"{service.region}:{place}", record) for place, record in records]
     return RequestPage(
-        requests=[each for each in requests if status in (None, each.status) and vehicle_id in (None, each.vehicle_id)],
+        requests=list(filter(fits, (RideRequest.of(record) for _, record in found[:limit]))),
         next_cursor=found[limit - 1][0] if len(found) > limit else None,
     )
 

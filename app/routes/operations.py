@@ -17,7 +17,7 @@ router = APIRouter(tags=["operations"])
 async def get_clock(service: NamedOrFirst) -> Clock:
     """Read service time, in which every time in the API is given."""
     now, speed = await service.store.clock()
-    return Clock(now=to_time(now), speed=speed)
+    return Clock(now=to_time(now), speed=speed, timezone=str(service.operation.timezone))
 
 
 @router.get("/regions")
@@ -25,7 +25,10 @@ async def list_regions(regions: AllRegions) -> RegionList:
     """List the regions with their live figures."""
     overviews = await regions.overviews()
     return RegionList(
-        regions=[Region.of(name, each.city.network, overviews[name]) for name, each in regions.by_name.items()]
+        regions=[
+            Region.of(name, each.city.network, each.operation, overviews[name])
+            for name, each in regions.by_name.items()
+        ]
     )
 
 

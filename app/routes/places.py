@@ -1,12 +1,19 @@
-"""The search for places by name."""
+"""The search for places by name, and the names to draw on a map."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from structride.app.console.roads import roads_within
 from structride.app.problems import bad_field, documented
-from structride.app.regions import AllRegions, RegionName
-from structride.app.schemas.places import NamedPlace, PlaceList
+from structride.app.regions import AllRegions, NamedOrFirst, RegionName
+from structride.app.schemas.common import Place
+from structride.app.schemas.places import MapLabel, NamedPlace, PlaceList, StreetMap
+from structride.places import records
+from structride.places.labels import Box
+
+Latitude = Annotated[float, Query(ge=-90, le=90, allow_inf_nan=False)]
+Longitude = Annotated[float, Query(ge=-180, le=180, allow_inf_nan=False)]
 
 router = APIRouter(tags=["network"], responses=documented(404, 422))
 
@@ -35,3 +42,23 @@ def find_places(
     if near is None:
         raise bad_field("q", "invalid_input", "Give q, or lat and lon.")
     return PlaceList(places=[NamedPlace.of(spot, name) for places, name in known if (spot := places.name_at(*near))])
+
+
+@router.get("/map")
+def get_map(
+    service: NamedOrFirst, south: Latitude, west: Longitude, north: Latitude, east: Longitude, roads: bool = True
+) -> StreetMap:
+    """Read the roads and the names within a box, to draw them. Any token may."""
+    box, places = Box(south, west, north, east), service.operation.places
+    if north - south < 1e-6 or east - west < 1e-6:
+        raise bad_field("north" if north - south < 1e-6 else "east", "invalid_input", "The box is empty.")
+    labels = [
+        MapLabel(name=_short(place), location=Place(lat=place.lat, lon=place.lon), kind=place.kind, angle=angle)
+        for place, angle in (places.labels.within(box) if places else ())
+    ]
+    return StreetMap(roads=roads_within(service.city.network, box) if roads else [], labels=labels)
+
+
+def _short(place: records.NamedPlace) -> str:
+    """On a map, a name needs no town or district."""
+    return place.name if place.kind == "stop" else place.name.partition(",")[0].partition(" (")[0]

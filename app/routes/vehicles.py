@@ -127,6 +127,13 @@ async def report_no_show(id: Id, stop_id: Id, service: OfVehicle) -> Ack:
     return Ack(type="ack", stop_id=stop_id)
 
 
+@router.post("/vehicles/{id}/stops/{stop_id}/on-the-way", status_code=202, responses=documented(404))
+async def report_on_the_way(id: Id, stop_id: Id, service: OfVehicle) -> Ack:
+    """Report setting off for a stop. The vehicle then needs no pings to keep its riders, until it is well overdue."""
+    await service.report_on_the_way(id, stop_id)
+    return Ack(type="ack", stop_id=stop_id)
+
+
 def _check_ping(vehicle_id: str, ping: Ping, homes: dict[str, Service]) -> Service:
     if vehicle_id not in homes:
         raise unknown("vehicle", vehicle_id)

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from structride.app.problems import bad_field
+from structride.app.rules.ends import settle_ends
 from structride.app.schemas.common import Place, to_ticks, to_time
 from structride.app.schemas.requests import NewRequest
 from structride.app.service import Service
@@ -19,6 +20,7 @@ FURTHEST_AHEAD = timedelta(days=90)
 async def make_offer(ride: NewRequest, service: Service, *, anywhere: bool = False) -> Offer:
     """With `anywhere`, the destination may lie outside the service area."""
     city, settings = service.city, service.settings
+    ride, ends = settle_ends(ride, service.operation.places, None if anywhere else service.operation.stop_to_stop)
     origin = _node(ride.origin, "origin", service)
     destination = service.node_at(ride.destination, "") if anywhere else _node(ride.destination, "destination", service)
     if origin == destination:
@@ -53,6 +55,7 @@ async def make_offer(ride: NewRequest, service: Service, *, anywhere: bool = Fal
         ride_limit=None if windows.ride_limit == NO_LIMIT else windows.ride_limit,
         earliest=windows.earliest,
     )
+    booking.update(ends)  # type: ignore[typeddict-item]
     return Offer(booking, windows.pickup_deadline - windows.earliest, windows.dropoff_deadline - windows.earliest)
 
 

@@ -1,12 +1,14 @@
 """What an operator says about the service besides how to dispatch, read from its flags."""
 
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from structride.app.rules.area import ServiceArea
+from structride.app.rules.ends import StopToStop
 from structride.app.rules.hours import ServiceHours
+from structride.app.schemas.common import to_ticks
 from structride.errors import InputError
 from structride.kernels.arrays import Ints
 from structride.places import Places
@@ -22,6 +24,12 @@ class Operation:
     area: ServiceArea | None = None
     hours: ServiceHours | None = None
     places: Places | None = None  # only the API has them
+    stop_to_stop: StopToStop | None = None
+
+    def day_span(self, day: date) -> tuple[int, int]:
+        """Return the ticks at which a local date begins and ends."""
+        since, until = (to_ticks(datetime.combine(day + timedelta(days), time(), self.timezone)) for days in (0, 1))
+        return since, until
 
 
 def read_operation(

@@ -1,9 +1,10 @@
 """Fields that several bodies share."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated
 
+from fastapi import Query
 from pydantic import BaseModel, ConfigDict, Field
 
 from structride.dispatch.settings import MOST_SEATS
@@ -15,6 +16,7 @@ LONGEST_ID = 128
 
 Latitude = Annotated[float, Field(ge=-90, le=90, strict=True, allow_inf_nan=False, examples=[40.7580])]
 Longitude = Annotated[float, Field(ge=-180, le=180, strict=True, allow_inf_nan=False, examples=[-73.9855])]
+Day = Annotated[date | None, Query(ge=date(2000, 1, 1), le=date(5000, 1, 1), description="A date by `--timezone`.")]
 Seats = Annotated[int, Field(ge=1, le=MOST_SEATS, strict=True)]
 Count = Annotated[int, Field(ge=0, le=MOST_SEATS, strict=True)]
 
@@ -52,6 +54,7 @@ class Problem(BaseModel):
 class Clock(BaseModel):
     now: datetime
     speed: float = Field(description="Service seconds in one real second.")
+    timezone: str = Field(description="`--timezone`, by which days begin and the pages show times.")
 
 
 class Health(BaseModel):

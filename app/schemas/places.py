@@ -22,3 +22,15 @@ class NamedPlace(BaseModel):
 
 class PlaceList(BaseModel):
     places: list[NamedPlace] = Field(description="The best first.")
+
+
+class MapLabel(BaseModel):
+    name: str
+    location: Place
+    kind: Kind
+    angle: float = Field(description="A street's direction, in degrees anticlockwise from east.")
+
+
+class StreetMap(BaseModel):
+    roads: list[list[float]] = Field(description="Up to 10,000 straight pieces: lat, lon, lat, lon, and 1 if main.")
+    labels: list[MapLabel] = Field(description="Towns, stops and then streets, the longest first.")

@@ -1,7 +1,10 @@
 """A region and its live figures."""
 
+from typing import Any
+
 from pydantic import BaseModel, Field
 
+from structride.app.rules.service_rules import Operation
 from structride.app.schemas.common import Place
 from structride.roads.network import Network
 from structride.store.overview import Overview
@@ -19,11 +22,12 @@ class Region(BaseModel):
     nodes: int
     south_west: Place
     north_east: Place
+    service_area: list[dict[str, Any]] | None = Field(description="`--service-area`, as GeoJSON polygons.")
     ready: bool = Field(description="A worker is committing batches.")
     figures: Figures | None = Field(description="Null while its Redis server does not answer.")
 
     @classmethod
-    def of(cls, name: str, network: Network, overview: Overview | None) -> "Region":
+    def of(cls, name: str, network: Network, operation: Operation, overview: Overview | None) -> "Region":
         figures = overview and Figures(
             requests=overview.counts,
             vehicles=overview.vehicles,
@@ -35,6 +39,7 @@ class Region(BaseModel):
             nodes=len(network),
             south_west=Place(lat=float(network.lat.min()), lon=float(network.lon.min())),
             north_east=Place(lat=float(network.lat.max()), lon=float(network.lon.max())),
+            service_area=operation.area.polygons() if operation.area else None,
             ready=bool(overview and overview.ready),
             figures=figures,
         )

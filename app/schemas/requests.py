@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AwareDatetime, BaseModel, Field, ValidationInfo, field_validator
 
 from structride.app.schemas.common import Closed, Count, Place, to_time
+from structride.app.schemas.riders import PlaceName, Rider
 from structride.store.api_store import RequestRecord
 from structride.store.layout import region_of
 
@@ -31,6 +32,9 @@ REASONS = {
 class NewRequest(Closed):
     origin: Place
     destination: Place
+    origin_name: PlaceName | None = Field(default=None, description="The default is the map's name for that spot.")
+    destination_name: PlaceName | None = None
+    rider: Rider | None = None
     parcels: Count = Field(default=0, description="Each takes a luggage place.")
     riders: Count = Field(default=0, validate_default=True, description="The party. Needed unless there are parcels.")
     wheelchairs: Count = Field(default=0, description="How many of the riders stay in a wheelchair.")
@@ -71,6 +75,13 @@ class RideRequest(BaseModel):
     pickup_at: datetime = Field(description="The earliest pickup.")
     origin: Place
     destination: Place
+    origin_name: str | None
+    destination_name: str | None
+    origin_walk_meters: int | None = Field(
+        description="Stop to stop, `origin` is a stop this far from the place given."
+    )
+    destination_walk_meters: int | None
+    rider: Rider | None
     riders: int
     wheelchairs: int
     luggage: int
@@ -94,6 +105,11 @@ class RideRequest(BaseModel):
             dropoff_deadline=to_time(booking["dropoff_deadline"]),
             requested_at=to_time(booking["requested_at"]),
             pickup_at=to_time(booking["earliest"]),
+            origin_name=booking.get("origin_name"),
+            destination_name=booking.get("destination_name"),
+            origin_walk_meters=booking.get("origin_walk"),
+            destination_walk_meters=booking.get("destination_walk"),
+            rider=Rider.stored(record.get("rider")),
             origin=Place.of(booking["origin"]),
             destination=Place.of(booking["destination"]),
             **{name: booking[name] for name in ("id", "riders", "wheelchairs", "luggage", "parcels", "private")},
@@ -109,7 +125,7 @@ class RequestMessage(RideRequest):
 
 
 class RequestPage(BaseModel):
-    requests: list[RideRequest] = Field(description="Newest first.")
+    requests: list[RideRequest] = Field(description="Newest first, unless `q`, `day` or `open` is given.")
     next_cursor: str | None = Field(description="Pass it as `cursor` for the next page. Null on the last.")
 
 

@@ -1,14 +1,16 @@
 """Vehicles, their pings and their schedules."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 from structride.app.schemas.common import ID_PATTERN, LONGEST_ID, Closed, Count, Place, Seats, to_ticks, to_time
+from structride.app.schemas.riders import Rider
 from structride.store.lists import KnownVehicle
-from structride.store.records import StoredPing, StoredSchedule
+from structride.store.records import StoredPing, StoredSchedule, StoredStop
 
 MOST_PINGS = 10_000
 
@@ -117,6 +119,29 @@ class Stop(BaseModel):
     location: Place
     eta: datetime
     deadline: datetime
+    place_name: str | None
+    meeting_point: Place = Field(description="The door or stop of that name. `location` is its node of the network.")
+    riders: int = Field(description="The party's size.")
+    wheelchairs: int
+    rider: Rider | None
+
+    @classmethod
+    def of(cls, stored: StoredStop, rider: str | None) -> "Stop":
+        riders, wheelchairs, name, door = json.loads(stored["about"]) if "about" in stored else (1, 0, None, None)
+        location = Place.of(stored["place"])
+        return cls(
+            id=f"{stored['request']}.{stored['action']}",
+            request_id=stored["request"],
+            action=stored["action"],  # type: ignore[arg-type]
+            location=location,
+            eta=to_time(stored["eta"]),
+            deadline=to_time(stored["deadline"]),
+            place_name=name,
+            meeting_point=Place.of(door) if door else location,
+            riders=riders,
+            wheelchairs=wheelchairs,
+            rider=Rider.stored(rider),
+        )
 
 
 class LineString(BaseModel):
@@ -137,17 +162,7 @@ class Schedule(BaseModel):
     path: LineString | None = Field(default=None, description="With `?path=true`, the roads from the vehicle on.")
 
     @classmethod
-    def of(cls, vehicle_id: str, stored: StoredSchedule) -> "Schedule":
-        stops = [
-            Stop(
-                id=f"{stop['request']}.{stop['action']}",
-                request_id=stop["request"],
-                action=stop["action"],  # type: ignore[arg-type]
-                location=Place.of(stop["place"]),
-                eta=to_time(stop["eta"]),
-                deadline=to_time(stop["deadline"]),
-            )
-            for stop in stored["stops"]
-        ]
+    def of(cls, vehicle_id: str, stored: StoredSchedule, riders: Mapping[str, str] | None = None) -> "Schedule":
+        stops = [Stop.of(stop, riders.get(stop["request"]) if riders else None) for stop in stored["stops"]]
         goal = Place.of(stored["reposition_to"]) if "reposition_to" in stored else None
         return cls(type="schedule", vehicle_id=vehicle_id, version=stored["version"], stops=stops, reposition_to=goal)

@@ -17,7 +17,9 @@ SHORT_KEY = 16
 # Anything that these do not name is the operator's alone.
 PUBLIC = re.compile(r"/(healthz|readyz|driver|web/[^/]+|docs|openapi\.json|gofs/[^/]+|static-offline-docs/[^/]+)?")
 OWN_ROUTES = {  # the method, and what follows the subject's own path
-    "vehicle": re.compile(r"GET (/schedule)?|PUT (/status)?|POST /pings|POST /stops/[^/]+/(complete|no-show)"),
+    "vehicle": re.compile(
+        r"GET (/schedule)?|PUT (/status)?|POST /pings|POST /stops/[^/]+/(complete|no-show|on-the-way)"
+    ),
     "request": re.compile(r"GET |DELETE |POST /cancel"),
 }
 FIXED_SIZE = "driver"  # in a token, in place of "vehicle"
@@ -46,7 +48,7 @@ class Claim(NamedTuple):
         own = f"/{self.kind}s/{self.id}"
         if path.startswith(own) and OWN_ROUTES[self.kind].fullmatch(f"{method} {path.removeprefix(own)}"):
             return True
-        return (method, path) == ("GET", "/clock")
+        return method == "GET" and path in ("/clock", "/map")
 
 
 class Access:

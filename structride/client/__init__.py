@@ -4,6 +4,7 @@ It needs only httpx, pydantic and websockets.
 """
 
 from structride.client.asynchronous import AsyncClient
+from structride.client.desk_models import DayFigures, StreetMap, Trouble
 from structride.client.errors import Problem, ServiceError, Unreachable
 from structride.client.models import (
     Clock,
@@ -15,6 +16,7 @@ from structride.client.models import (
     Quote,
     Region,
     RequestUpdate,
+    Rider,
     RideRequest,
     Schedule,
     Stop,
@@ -27,6 +29,7 @@ __all__ = [
     "AsyncClient",
     "Client",
     "Clock",
+    "DayFigures",
     "EdgeUpdate",
     "NamedPlace",
     "Ping",
@@ -37,10 +40,13 @@ __all__ = [
     "Region",
     "RequestUpdate",
     "RideRequest",
+    "Rider",
     "Schedule",
     "ServiceError",
     "Stop",
+    "StreetMap",
     "Token",
+    "Trouble",
     "Unreachable",
     "Vehicle",
 ]

@@ -23,7 +23,16 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
+class Rider(Model):
+    name: str | None = None
+    phone: str | None = None
+    note: str | None = None
+
+
 class RideOptions(TypedDict):
+    rider: NotRequired[Rider | None]
+    origin_name: NotRequired[str | None]
+    destination_name: NotRequired[str | None]
     riders: NotRequired[int]
     wheelchairs: NotRequired[int]
     luggage: NotRequired[int]
@@ -55,6 +64,11 @@ class RideRequest(Model):
     luggage: int
     parcels: int
     private: bool
+    rider: Rider | None = None
+    origin_name: str | None = None
+    destination_name: str | None = None
+    origin_walk_meters: int | None = None
+    destination_walk_meters: int | None = None
 
     @property
     def ended(self) -> bool:
@@ -95,6 +109,11 @@ class Stop(Model):
     location: Located
     eta: datetime
     deadline: datetime
+    place_name: str | None = None
+    meeting_point: Located | None = None
+    riders: int | None = None
+    wheelchairs: int | None = None
+    rider: Rider | None = None
 
 
 def _places(line: Any) -> Any:
@@ -161,6 +180,7 @@ class Token(Model):
 class Clock(Model):
     now: datetime
     speed: float
+    timezone: str = "UTC"
 
 
 class Figures(Model):
@@ -177,3 +197,4 @@ class Region(Model):
     north_east: Located
     ready: bool
     figures: Figures | None
+    service_area: list[dict[str, Any]] | None = None

@@ -2,12 +2,13 @@
 
 import uuid
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, Literal, Unpack
 from urllib.parse import quote
 
 from structride.client.binding import Connection, call, listing, subscription
 from structride.client.calls import Call, Listing, Subscription, header_value
+from structride.client.desk_models import DayFigures, StreetMap, Trouble
 from structride.client.models import (
     Clock,
     EdgeUpdate,
@@ -68,11 +69,17 @@ class Routes(Connection):
         status: str | None = None,
         vehicle_id: str | None = None,
         alert: bool = False,
+        text: str | None = None,
+        day: date | None = None,
+        open_only: bool = False,
         region: str | None = None,
     ) -> Listing[RideRequest]:
-        """Yield them newest first, region by region, through every page."""
+        """Yield them newest first, region by region, through every page.
+
+        `text` finds a rider's name or phone, or an id. With `day` or `open_only`, the soonest pickup comes first.
+        """
         query = {"status": status, "vehicle_id": vehicle_id, "alert": alert, "region": region}
-        return Listing("requests", RideRequest.model_validate, query)
+        return Listing("requests", RideRequest.model_validate, query | {"q": text, "day": day, "open": open_only})
 
     @call
     def export_trips(
@@ -159,6 +166,11 @@ class Routes(Connection):
         return Call("POST", _path("vehicles", vehicle_id, "stops", stop_id, "no-show"), _nothing)
 
     @call
+    def report_on_the_way(self, vehicle_id: str, stop_id: str) -> Call[None]:
+        """Report setting off for a stop. The vehicle then keeps its riders without pings, until it is well overdue."""
+        return Call("POST", _path("vehicles", vehicle_id, "stops", stop_id, "on-the-way"), _nothing)
+
+    @call
     def create_request_token(self, request_id: str, *, lifetime_seconds: int | None = None) -> Call[Token]:
         body = {"lifetime_seconds": lifetime_seconds}
         return Call("POST", _path("requests", request_id, "tokens"), Token.model_validate, body)
@@ -203,6 +215,27 @@ class Routes(Connection):
         """Return the stop, address, landmark or street at a spot, if there is one."""
         query = {"region": region, **_place(location)}
         return Call("GET", "/places", lambda answer: next(iter(_places(answer)), None), query=query)
+
+    @call
+    def get_map(self, south_west: LatLon, north_east: LatLon, *, region: str | None = None) -> Call[StreetMap]:
+        """Read the roads and the names within a box."""
+        corners = *_place(south_west).values(), *_place(north_east).values()
+        query = dict(zip(("south", "west", "north", "east"), corners, strict=True))
+        return Call("GET", "/map", StreetMap.model_validate, query={**query, "region": region})
+
+    @call
+    def get_trouble(self, *, region: str | None = None) -> Call[list[Trouble]]:
+        """List the vehicles and rides that need a person now, the gravest first."""
+
+        def read(answer: Any) -> list[Trouble]:
+            return [Trouble.model_validate(each) for each in answer["trouble"]]
+
+        return Call("GET", "/trouble", read, query={"region": region})
+
+    @call
+    def get_day_figures(self, day: date | None = None, *, region: str | None = None) -> Call[DayFigures]:
+        """Read the figures of a local date, by default today."""
+        return Call("GET", "/figures", DayFigures.model_validate, query={"day": day, "region": region})
 
     @call
     def get_clock(self, *, region: str | None = None) -> Call[Clock]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.spatial import KDTree
 from structride.kernels.arrays import Flags, Floats
 from structride.places.gazetteer import Gazetteer, build_gazetteer
 from structride.places.index import Index, query_words
+from structride.places.labels import Labels
 from structride.places.osm import MapNames
 from structride.places.records import Entry, NamedPlace, in_space
 from structride.roads.network import OUTSIDE, Network
@@ -67,6 +69,10 @@ class Places:
 
     def __len__(self) -> int:
         return sum(len(index.places) for index in self._indexes)
+
+    @cached_property
+    def labels(self) -> Labels:
+        return Labels(self._map, self.stops)
 
     def matches(self, text: str, limit: int = 10, *, near: tuple[float, float] | None = None) -> list[Match]:
         """Return the best first. Of those that fit equally, the nearer to `near` or the map's middle come first."""

@@ -83,6 +83,26 @@ class ApiStore:
         """Return for each a text that changes when it does, or when its vehicle moves."""
         return list(await self._run("read_watched", *request_ids, confirm=False))
 
+    async def requests(self, request_ids: Sequence[str]) -> list[RequestRecord]:
+        """Leave out those that have been erased."""
+        reads = self._client.pipeline(transaction=False)
+        for request_id in request_ids:
+            reads.hgetall(self._keys.request(request_id))
+        return list(filter(None, await reads.execute()))
+
+    async def riders(self, request_ids: Sequence[str], vehicle_id: str) -> dict[str, str]:
+        """Return the details of those riders whom this vehicle has now."""
+        reads = self._client.pipeline(transaction=False)
+        for request_id in request_ids:
+            reads.hmget(self._keys.request(request_id), "rider", "vehicle", "status")
+        found = zip(request_ids, await reads.execute(), strict=True)
+        held = ([vehicle_id, "assigned"], [vehicle_id, "onboard"])
+        return {name: rider for name, (rider, *holder) in found if rider and holder in held}
+
+    async def on_the_way(self, vehicle_id: str, request_id: str, action: str) -> str:
+        """Return "done", "unknown_vehicle" or "unknown_stop"."""
+        return str(await self._run("on_the_way", vehicle_id, request_id, action))
+
     async def forget(self, kind: str, name: str) -> str:
         """Delete a request or a vehicle. Return "done", "unknown", "has_stops", or an open request's status."""
         return str(await self._run("forget", kind, name))

@@ -55,10 +55,6 @@ class ConsoleReads:
                     yield VehicleView(name, details, Position(*position), schedule)
             start = f"({ids[-1]}"
 
-    async def pending(self, count: int) -> list[str]:
-        """Return the ids of the newest requests that have no vehicle."""
-        return list(await self._client.zrevrange(self._keys.list("status:pending"), 0, count - 1))
-
     async def bookings(self, request_ids: Iterable[str]) -> AsyncIterator[Booking]:
         """Leave out those that have been erased."""
         ids = list(request_ids)

@@ -5,6 +5,7 @@ from importlib.resources import files
 FORMAT = 1
 DEFAULT_REGION = "default"
 REGION_PATTERN = r"[a-z0-9][a-z0-9_-]{0,31}"
+DUE_SCALE = 100_000  # a list by due time is scored by ticks times this, plus the end of the request's number
 EVENTS_KEPT_SECONDS = 30  # real time
 # The upper bounds of the histograms that scripts keep, in seconds.
 BUCKETS = {"batch": (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10), "lateness": (0, 15, 30, 60, 120, 300, 600)}
@@ -47,5 +48,5 @@ def script(name: str) -> str:
     folder = files(__package__) / "lua"
     flags, body = (folder / f"{name}.lua").read_text().split("\n", 1)
     constants = [f"local {name.upper()}_BUCKETS = {{{str(bounds)[1:-1]}}}" for name, bounds in BUCKETS.items()]
-    constants.append(f"local EVENTS_KEPT_SECONDS = {EVENTS_KEPT_SECONDS}")
+    constants.append(f"local EVENTS_KEPT_SECONDS, DUE_SCALE = {EVENTS_KEPT_SECONDS}, {DUE_SCALE}")
     return "\n".join((flags, *constants, (folder / "shared.lua").read_text(), body))

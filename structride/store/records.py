@@ -5,7 +5,22 @@ from collections.abc import Sequence
 from typing import NamedTuple, NotRequired, TypedDict
 
 
-class Booking(TypedDict):
+class StoredRider(TypedDict):
+    text: str  # JSON of the name, phone and note
+    terms: str  # by which it is found
+
+
+class Details(TypedDict, total=False):
+    """The part of a booking that is for people, and not for the engine."""
+
+    origin_name: str
+    destination_name: str
+    origin_walk: int  # metres from where the rider asked to the stop, if the service runs stop to stop
+    destination_walk: int
+    rider: StoredRider  # only on its way to the accept script, which keeps it apart
+
+
+class Booking(Details):
     """What was asked for and promised. The accept script adds the times."""
 
     id: str
@@ -60,6 +75,8 @@ class StoredStop(TypedDict):
     place: tuple[float, float]
     eta: int
     deadline: int
+    about: NotRequired[str]  # see `about_stop`
+    has_rider: NotRequired[bool]  # its request has a rider's details
 
 
 class StoredSchedule(TypedDict):
@@ -86,6 +103,18 @@ encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 def pairs(words: Sequence[str]) -> dict[str, str]:
     """Read a hash as a script returns it."""
     return dict(zip(words[::2], words[1::2], strict=True))
+
+
+def about_stop(booking: Booking, action: str) -> str | None:
+    """Return JSON of the party's size and wheelchairs, and the place's name and coordinates.
+
+    Most stops of a large fleet are for one rider at a place with no name, and have none.
+    """
+    name = booking.get("origin_name") if action == "pickup" else booking.get("destination_name")
+    if not name and booking["riders"] == 1 and not booking["wheelchairs"]:
+        return None
+    place = booking["origin"] if action == "pickup" else booking["destination"]
+    return encode((booking["riders"], booking["wheelchairs"], name, place if name else None))
 
 
 def decode_edge_updates(stored: dict[str, str]) -> list[tuple[str, str, int]]:

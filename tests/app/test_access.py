@@ -28,10 +28,11 @@ OWN = {
         *("GET /vehicles/{id}", "PUT /vehicles/{id}", "PUT /vehicles/{id}/status", "POST /vehicles/{id}/pings"),
         *("GET /vehicles/{id}/schedule", "WS /vehicles/{id}/schedule", "GET /clock"),
         *("POST /vehicles/{id}/stops/{stop_id}/complete", "POST /vehicles/{id}/stops/{stop_id}/no-show"),
+        *("POST /vehicles/{id}/stops/{stop_id}/on-the-way", "GET /map"),
     },
     "request": {
         *("GET /requests/{id}", "WS /requests/{id}", "POST /requests/{id}/cancel", "DELETE /requests/{id}"),
-        "GET /clock",
+        *("GET /clock", "GET /map"),
     },
 }
 EVERY_ROUTE = {
@@ -113,8 +114,8 @@ def test_every_route_with_no_credential_and_with_every_kind_of_token(api, corner
     for credential in (None, "wrong", OLD_KEY[:-1], f"{OLD_KEY},{NEW_KEY}", mine[:-1] + "g", forged):
         assert outcomes(credential) == only(set(), 401)
     for credential in (token_of(api, "/vehicles/mine2"), token_of(api, f"/requests/{other}")):
-        assert outcomes(credential) == only({"GET /clock"}, 403)
-    assert outcomes(mine, vehicle="mine2") == only({"GET /clock"}, 403)
+        assert outcomes(credential) == only({"GET /clock", "GET /map"}, 403)
+    assert outcomes(mine, vehicle="mine2") == only({"GET /clock", "GET /map"}, 403)
     assert outcomes(mine) == only(OWN["vehicle"], 403)
     assert outcomes(token_of(api, f"/requests/{ride}")) == only(OWN["request"], 403)
     assert outcomes(NEW_KEY, vehicle="nobody") == {"let in": EVERY_ROUTE}

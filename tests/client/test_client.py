@@ -153,6 +153,8 @@ def test_every_route_of_riders_vehicles_and_operators_is_reached(connect, relay,
     assert [stop.id for stop in client.get_schedule(cab).stops] == [stop.id for stop in schedule.stops]
     assert [each.id for each in client.list_requests(vehicle_id=cab)] == [ride.id]
     assert [each.id for each in client.list_vehicles(status="online", idle=False)] == [cab]
+    client.report_on_the_way(cab, schedule.stops[0].id)
+    assert client.get_map(region.south_west, region.north_east).roads
     assert refusal(client.report_no_show, cab, schedule.stops[1].id).code == "not_a_pickup"
     updates, statuses = rider.follow_request(ride.id), []
     for stop in schedule.stops:
@@ -341,7 +343,9 @@ def test_the_models_have_the_fields_of_the_api():
     for model in (*models.Model.__subclasses__(), models.RideOptions):
         name = names.get(model.__name__, model.__name__)
         left_out = {"origin", "destination"} if name == "NewRequest" else {"type"}
-        assert set(model.__annotations__) == set(schemas[name]["properties"]) - left_out, name
+        assert (
+            set(getattr(model, "model_fields", model.__annotations__)) == set(schemas[name]["properties"]) - left_out
+        ), name
 
 
 def test_the_manual_names_every_method():

@@ -5,6 +5,7 @@ from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Obstacle
 from structride.dispatch.state.schedules import DROPOFF, NOWHERE, PICKUP
 from structride.dispatch.tracking.map_matching import PING
+from structride.dispatch.tracking.trust import trust
 from structride.errors import InputError
 from structride.roads.network import METERS_PER_DEGREE
 from structride.roads.traffic import CLOSED
@@ -216,6 +217,16 @@ def test_a_vehicle_that_never_comes_loses_its_rider_for_good(road, pings, flags)
         changes = dispatcher.dispatch(now)
         released, expired = released + changes.released, expired + changes.expired.tolist()
     assert (len(released), expired) == (1, [[1, Obstacle.VEHICLES_FAILED]])
+
+
+@pytest.mark.parametrize(("on_the_way", "silent_at", "released_at"), [(False, 1300, 2500), (True, 5000, 6200)])
+def test_a_driver_on_the_way_is_trusted_until_well_overdue(road, on_the_way, silent_at, released_at):
+    dispatcher = serving(road, request(1, 5, 9), supervised=True)
+    if on_the_way:
+        trust(dispatcher.state.fleet, 0, 0, int(dispatcher.stops(0)["arrival"][0]))
+    batches = {now: dispatcher.dispatch(now) for now in range(100, 7000, 100)}
+    assert [now for now, changes in batches.items() if changes.silenced] == [silent_at]
+    assert [now for now, changes in batches.items() if changes.released] == [released_at]
 
 
 def test_a_vehicle_waits_at_a_closed_road_and_goes_on_when_it_opens(road):

@@ -17,6 +17,8 @@ end
 local booking, until_pickup, until_dropoff = cjson.decode(ARGV[4]), ARGV[5], ARGV[6]
 booking.requested_at, booking.earliest = time, math.max(time, booking.earliest)
 booking.pickup_deadline, booking.dropoff_deadline = booking.earliest + until_pickup, booking.earliest + until_dropoff
+if booking.rider then keep_rider(booking.id, booking.rider) end
+booking.rider = nil
 local text, number = cjson.encode(booking), redis.call('HINCRBY', META, 'requests', 1)
 if idempotency ~= '' then redis.call('SET', key('idempotency:' .. idempotency), booking.id) end
 set_status(booking.id, time, nil, 'pending', 'number', number, 'booking', text, 'digest', digest,

@@ -7,12 +7,13 @@ local stored = redis.call('HMGET', META, 'owner', 'epoch', 'batch')
 if stored[1] ~= owner or stored[2] ~= epoch or stored[3] + 1 ~= tonumber(number) then return false end
 
 local function state_of(id)
-  return unpack(redis.call('HMGET', key('request:' .. id), 'status', 'vehicle'))
+  return unpack(redis.call('HMGET', key('request:' .. id), 'status', 'vehicle', 'terms'))
 end
 
 -- Note a planned stop in its request's record, and tell whether the stop is still to be made.
 local function promise(vehicle, stop)
-  local status, holder = state_of(stop.request)
+  local status, holder, terms = state_of(stop.request)
+  stop.has_rider = terms and true or nil
   if not (is_waiting(status) or (status == 'onboard' and holder == vehicle and stop.action == 'dropoff')) then
     return false
   end
@@ -27,7 +28,7 @@ end
 local function gist(schedule)
   local parts = {schedule.reposition_to and table.concat(schedule.reposition_to, ' ') or ''}
   for _, stop in ipairs(schedule.stops) do
-    parts[#parts + 1] = stop.request .. stop.action .. stop.eta
+    parts[#parts + 1] = stop.request .. stop.action .. stop.eta .. (stop.about or '')
   end
   return table.concat(parts, ' ')
 end

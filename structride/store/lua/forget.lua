@@ -10,7 +10,8 @@ local function forget_request(id)
   for field in pairs(record) do
     if string.sub(field, 1, 8) == 'vehicle:' then redis.call('ZREM', key('list:' .. field), id) end
   end
-  redis.call('ZREM', key('list:all'), id)
+  keep_rider(id)
+  for _, name in ipairs({'all', 'due', 'open'}) do redis.call('ZREM', key('list:' .. name), id) end
   redis.call('ZREM', key('list:status:' .. record.status), id)
   redis.call('ZREM', key('list:ended'), ending(record.ended_at, id))
   redis.call('HDEL', key('grants'), 'request:' .. id)

@@ -94,6 +94,7 @@ local function finish(id, time, from, to, reason)
   if reason then redis.call('HSET', key('request:' .. id), 'reason', reason) end
   set_status(id, time, from, to, 'ended_at', time)
   redis.call('ZADD', key('list:ended'), 0, ending(time, id))
+  redis.call('ZREM', key('list:open'), id)
   count('outcome:' .. to .. ':' .. (reason or ''))
 end
 
@@ -124,5 +125,28 @@ local function strike(vehicle, request_id, action)
   if #kept < #schedule.stops then
     schedule.stops = kept
     publish(vehicle, schedule, schedule.version + 1)
+  end
+end
+
+-- The list `due` has requests by their earliest pickup, and `open` those of them that have not ended.
+local function list_by_due(id)
+  local booking, number, ended = unpack(redis.call('HMGET', key('request:' .. id), 'booking', 'number', 'ended_at'))
+  local score = string.format('%.0f', cjson.decode(booking).earliest * DUE_SCALE + number % DUE_SCALE)
+  redis.call('ZADD', key('list:due'), score, id)
+  if not ended then redis.call('ZADD', key('list:open'), score, id) end
+end
+
+-- A rider's name, phone and note are in the request's record, and its search terms in the list `riders`. They are
+-- in no stream, schedule or checkpoint, so nothing of them outlasts the request. With no rider, this removes them.
+local function keep_rider(id, rider)
+  local request = key('request:' .. id)
+  local terms = redis.call('HGET', request, 'terms')
+  if terms then
+    redis.call('ZREM', key('list:riders'), terms .. ' ' .. id)
+    redis.call('HDEL', request, 'rider', 'terms')
+  end
+  if rider then
+    redis.call('HSET', request, 'rider', rider.text, 'terms', rider.terms)
+    redis.call('ZADD', key('list:riders'), 0, rider.terms .. ' ' .. id)
   end
 end

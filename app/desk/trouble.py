@@ -1,0 +1,79 @@
+"""Finds the vehicles and rides that need a person."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, get_args
+
+from structride.app.schemas.common import to_ticks
+from structride.app.schemas.desk import Trouble, TroubleKind, TroubleList
+from structride.app.schemas.requests import RideRequest
+from structride.app.service import Service
+from structride.store.console_reads import ConsoleReads, VehicleView
+from structride.units import ticks
+
+MOST = 100
+MINUTE = ticks(60)
+LATE = MINUTE  # past a deadline by this much
+UNANSWERED = MINUTE  # a ride that is due has had no vehicle for this long
+KIND_OF_ALERT: dict[str, TroubleKind] = {"vehicle_broke_down": "broken_down", "running_late": "late"}
+STOP_NAMES = {"pickup": "pickup", "dropoff": "drop-off"}
+
+
+class Finding(NamedTuple):
+    kind: TroubleKind
+    time: int
+    detail: str
+    vehicle_id: str | None
+    request_id: str | None = None
+
+
+async def find_trouble(service: Service) -> TroubleList:
+    """A ride is listed once, under the first kind that fits."""
+    now, findings, placed = int((await service.store.clock())[0]), list[Finding](), set[str]()
+    async for vehicle in ConsoleReads(service.connection).vehicles():
+        findings += _of_vehicle(vehicle, now)
+        placed.update(stop["request"] for stop in vehicle.schedule["stops"])
+    for record in await service.lists.requests("alert", before=None, count=10 * MOST):
+        ride = RideRequest.of(record)
+        kind, detail = (
+            KIND_OF_ALERT.get(record["alert"], "at_risk"),
+            "Its vehicle has broken down with the party aboard.",
+        )
+        findings.append(Finding(kind, to_ticks(ride.pickup_at), detail, ride.vehicle_id, ride.id))
+    overdue = [
+        name for name in await service.finder.open_until(now - UNANSWERED, len(placed) + MOST) if name not in placed
+    ]
+    for record in await service.store.requests(overdue[:MOST]):
+        if (ride := RideRequest.of(record)).status == "pending" and not ride.pickup_eta:
+            due = to_ticks(ride.pickup_at)
+            findings.append(Finding("at_risk", due, f"It has had no vehicle for {_minutes(now - due)}.", None, ride.id))
+    first: dict[tuple[str | None, str | None], Finding] = {}
+    for finding in sorted(findings, key=lambda each: (get_args(TroubleKind).index(each.kind), each.time)):
+        first.setdefault((finding.request_id, None if finding.request_id else finding.vehicle_id), finding)
+    shown = list(first.values())[:MOST]
+    records = await service.store.requests([each.request_id for each in shown if each.request_id])
+    rides = {ride.id: ride for ride in map(RideRequest.of, records)}
+    trouble = [
+        Trouble(kind=kind, detail=detail, vehicle_id=vehicle_id, request=rides.get(request_id or ""))
+        for kind, _, detail, vehicle_id, request_id in shown
+    ]
+    return TroubleList(trouble=trouble, total=len(first))
+
+
+def _of_vehicle(vehicle: VehicleView, now: int) -> Iterator[Finding]:
+    name, details, position, schedule = vehicle
+    if details["status"] == "broken_down":
+        yield Finding("broken_down", 0, "It gets no rides until it is back in service.", name)
+    elif position.silent and (
+        schedule["stops"] or (details["status"] == "online" and now < (details["shift_ends_at"] or now + 1))
+    ):
+        detail = f"It has not reported for {_minutes(now - position.seen)}, and gets no new rides."
+        yield Finding("silent", position.seen, detail, name)
+    for stop in schedule["stops"]:
+        if (late := max(stop["eta"], now) - stop["deadline"]) > LATE:
+            detail = f"Its {STOP_NAMES[stop['action']]} is {_minutes(late)} behind what was promised."
+            yield Finding("late", stop["deadline"], detail, name, stop["request"])
+
+
+def _minutes(span: int) -> str:
+    hours, minutes = divmod(max(round(span / MINUTE), 1), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"

@@ -1,0 +1,51 @@
+"""Names a ride's two ends, and moves them to the nearest stops where the service runs stop to stop."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from scipy.spatial import KDTree
+
+from structride.app.problems import bad_field
+from structride.app.schemas.common import Place
+from structride.app.schemas.requests import NewRequest
+from structride.places import NamedPlace, Places
+from structride.places.records import in_space
+from structride.store.finding import stored_rider
+from structride.store.records import Details
+
+FIELDS = ("origin", "destination")
+
+
+class StopToStop:
+    def __init__(self, stops: Sequence[NamedPlace], max_walk: float) -> None:
+        self._stops, self.max_walk = stops, max_walk
+        self._tree = KDTree(in_space([stop.lat for stop in stops], [stop.lon for stop in stops]))
+
+    def nearest(self, place: Place, field: str) -> tuple[NamedPlace, int]:
+        """Return the stop, and the metres to it in a straight line."""
+        gap, row = self._tree.query(in_space(place.lat, place.lon)[0])
+        stop, meters = self._stops[row], round(gap)
+        if meters > self.max_walk:
+            detail = f"The nearest stop, {stop.name}, is {meters:,} m away, and the limit is {self.max_walk:,g} m."
+            raise bad_field(field, "no_stop_near", detail)
+        return stop, meters
+
+
+def settle_ends(ride: NewRequest, places: Places | None, stops: StopToStop | None) -> tuple[NewRequest, Details]:
+    """Return the ride between the places at which it is met, and what its booking keeps about them and its rider."""
+    ends: Any = {}
+    moved: dict[str, Place] = {}
+    for field in FIELDS:
+        place, name = getattr(ride, field), getattr(ride, f"{field}_name")
+        if stops:
+            stop, ends[f"{field}_walk"] = stops.nearest(place, field)
+            moved[field], name = Place(lat=stop.lat, lon=stop.lon), stop.name
+        elif not name and places and (found := places.name_at(place.lat, place.lon)):
+            name = found.name
+        if name:
+            ends[f"{field}_name"] = name
+    if moved and moved["origin"] == moved["destination"]:
+        raise bad_field("destination", "same_place", f"{ends['origin_name']} is the nearest stop to both ends.")
+    if ride.rider and (rider := stored_rider(**dict(ride.rider))):
+        ends["rider"] = rider
+    return ride.model_copy(update=moved) if moved else ride, ends
