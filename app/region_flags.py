@@ -26,6 +26,8 @@ class Local:
     """The flags, besides the dispatch flags, that may differ by region."""
 
     crs: str | None = None
+    road_access: str = ""
+    speed_factor: float = 1
     timezone: str | None = None
     hourly_times: Path | None = None
     service_name: str = Operation.name
@@ -46,7 +48,8 @@ class Region:
     def open(self) -> tuple[City, Operation]:
         if self.settings.history and not self.local.timezone:
             raise InputError("--history needs a --timezone, such as America/New_York.")
-        city, local = open_city(self.network, crs=self.local.crs), self.local
+        local = self.local
+        city = open_city(self.network, crs=local.crs, road_access=local.road_access, speed_factor=local.speed_factor)
         return city, read_operation(
             city.network,
             timezone=local.timezone,

@@ -44,7 +44,7 @@ class Regions:
         ranks = {}
         for service in self.by_name.values():
             network, area = service.city.network, service.operation.area
-            if (node := network.snap_one(place.lat, place.lon)) != OUTSIDE:
+            if (node := network.nearest_node(place.lat, place.lon)) != OUTSIDE:
                 gap = float(((network.meters([place.lat], [place.lon])[0] - network.points[node]) ** 2).sum())
                 ranks[service] = bool(area and not area.contains(place.lat, place.lon)), gap
         if not ranks:

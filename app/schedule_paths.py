@@ -6,6 +6,7 @@ import numpy as np
 
 from structride.app.schemas.vehicles import LineString, Schedule
 from structride.app.service import Service
+from structride.roads.resnapping import vehicle_node
 from structride.store.records import StoredSchedule
 
 
@@ -16,7 +17,10 @@ async def render_schedule(vehicle_id: str, stored: StoredSchedule, service: Serv
     places = [schedule.reposition_to] if schedule.reposition_to else [stop.location for stop in schedule.stops]
     if path and places and (position := await service.store.position(vehicle_id)):
         network = city.network
-        turns = [network.node_named[position.node], *(network.snap_one(at.lat, at.lon) for at in places)]
+        turns = [
+            vehicle_node(network, position.node, position.place),
+            *(network.snap_one(at.lat, at.lon) for at in places),
+        ]
         edges = np.concatenate([city.path(*leg) for leg in pairwise(turns)])
         points = [position.place, network.place(turns[0]), *network.line(edges)]
         schedule.path = LineString(type="LineString", coordinates=[(lon, lat) for lat, lon in points])

@@ -86,7 +86,7 @@ def serve(
             chores.append(partial(keep_compacting, redis, names))
             log.info("Keeping data in %s, with an embedded Redis server at %s.", data_dir, redis)
         for region, city, _ in opened:
-            check_store(redis, Keys(region.name), network=city.network.fingerprint, clock_speed=clock_speed)
+            check_store(redis, Keys(region.name), network=city.network, clock_speed=clock_speed)
         _name_unserved(redis, names, shared=shared)
         if webhooks:
             asyncio.run(webhooks.subscribe(redis, names))
@@ -102,6 +102,7 @@ def serve(
             traffic = Traffic(city, url, Keys(region.name), hourly=operation.hourly_times, timezone=operation.timezone)
             traffic.city.travel_time(0, 1)  # these load the kernels before the first call
             traffic.city.path(0, 1)
+            city.network.snap_one(0, 0)
             parts.append((traffic, region.settings, operation))
         app = create_app(
             lambda: Regions([Service(*each, limits, url) for each in parts]), access, limits, tiles, public_url

@@ -74,6 +74,13 @@ class Service:
             raise self._outside(place, field)
         return node
 
+    def road_node_at(self, place: Place, field: str) -> int:
+        """A vehicle may be on a road where no rider may board."""
+        node = self.city.network.nearest_node(place.lat, place.lon)
+        if node == OUTSIDE:
+            raise self._outside(place, field)
+        return node
+
     def check_ping(self, ping: Place) -> None:
         if not self.city.network.covers(ping.lat, ping.lon):
             raise self._outside(ping, "lat, lon")

@@ -23,7 +23,7 @@ from structride.simulation.replay import results
 from structride.simulation.replay import runner as engine
 from structride.studies.case import FLAGS, Case
 
-OPTIONS = FLAGS.keys() - {"network", "crs", "from"}
+OPTIONS = FLAGS.keys() - {"network", "crs", "road_access", "speed_factor", "from"}
 
 
 class PandasFrame(Protocol):

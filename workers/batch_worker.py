@@ -11,6 +11,7 @@ from structride.store.connection import Unavailable, connect, open_region
 from structride.store.worker_store import Superseded, WorkerStore
 from structride.units import TICKS_PER_SECOND, ticks
 from structride.workers.live_state import LiveState
+from structride.workers.new_map import move_to_map
 from structride.workers.retention import Retention
 from structride.workers.traffic import Traffic
 
@@ -56,12 +57,13 @@ class BatchWorker:
 
     def _serve_one_epoch(self, stop: threading.Event) -> None:
         worker_store, step = self._store, ticks(self._settings.batch_seconds)
-        open_region(self._client, self._keys, network=self._traffic.city.network.fingerprint, clock_speed=self._speed)
+        open_region(self._client, self._keys, network=self._traffic.city.network, clock_speed=self._speed)
         began = time.perf_counter()
         checkpoint = worker_store.take_lease()
         if checkpoint is None:
             self._say(logging.INFO, "Another worker holds the lease. Standing by.")
             return
+        move_to_map(worker_store, checkpoint, self._traffic.city.network)
         state = LiveState(self._traffic.city, self._settings, checkpoint)
         if self._demand_history:
             state.dispatcher.algorithm.expect(self._demand_history)

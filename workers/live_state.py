@@ -15,6 +15,7 @@ from structride.dispatch.state.schedules import ACTIONS, DROPOFF, NOWHERE, PICKU
 from structride.dispatch.tracking.map_matching import PING
 from structride.dispatch.tracking.trust import trust
 from structride.roads.city import City
+from structride.roads.resnapping import vehicle_node
 from structride.runtime.stopwatch import Stopwatch
 from structride.store.records import Offer, Position, StoredSchedule, about_stop, encode
 from structride.store.worker_store import Batch, Checkpoint, Entry
@@ -108,9 +109,10 @@ class LiveState:
                 self.dispatcher.cancel(number)
                 requests.close(number)
         elif kind == "vehicle":
-            self._replanned.add(
-                self._vehicles.put(fields["vehicle"], json.loads(fields["details"]), fields["node"], time)
-            )
+            node = fields["node"]
+            if place := json.loads(fields.get("place", "null")):  # the API may have had another map
+                node = self._network.ids[vehicle_node(self._network, node, place, within=1)]
+            self._replanned.add(self._vehicles.put(fields["vehicle"], json.loads(fields["details"]), node, time))
         elif kind == "removal":
             self._replanned.add(self._vehicles.remove(fields["vehicle"], time))
         elif kind in ACTIONS:

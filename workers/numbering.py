@@ -10,6 +10,7 @@ from structride.dispatch.state.pool import REQUEST
 from structride.dispatch.state.schedules import NO_LIMIT, Duty
 from structride.kernels.arrays import Records
 from structride.roads.network import Network
+from structride.roads.resnapping import stop_node
 from structride.store.records import Booking, VehicleRecord, encode
 from structride.units import NEVER
 
@@ -20,7 +21,10 @@ class OpenRequest(NamedTuple):
 
 
 def request_row(booking: Booking, network: Network, number: int = 0) -> Records:
-    ends = network.node_named[booking["origin_node"]], network.node_named[booking["destination_node"]]
+    ends = (
+        stop_node(network, booking["origin_node"], booking["origin"]),
+        stop_node(network, booking["destination_node"], booking["destination"]),
+    )
     seated, cargo = booking["riders"] - booking["wheelchairs"], booking["luggage"] + booking["parcels"]
     load = party_load(seated, booking["wheelchairs"], cargo, private=booking["private"])
     window = booking["earliest"], booking["pickup_deadline"], booking["dropoff_deadline"]

@@ -11,7 +11,7 @@ import numpy as np
 
 from structride.kernels.arrays import Ints
 from structride.roads.city import City
-from structride.roads.traffic import with_updates
+from structride.roads.edge_updates import with_updates
 from structride.store.connection import Unavailable, connect
 from structride.store.layout import Keys, script
 from structride.store.records import decode_edge_updates

@@ -13,6 +13,8 @@ from structride.app.cli.options import (
     CRS_HELP,
     HOURLY_HELP,
     NETWORK_HELP,
+    ROAD_ACCESS_HELP,
+    SPEED_FACTOR_HELP,
     Command,
     with_dispatch_flags,
     with_disturbance_flags,
@@ -27,6 +29,8 @@ def _scenario_flags(
     *,
     network: Annotated[Path, typer.Option(help=NETWORK_HELP)],
     crs: Annotated[str | None, typer.Option(help=CRS_HELP)] = None,
+    road_access: Annotated[str, typer.Option(help=ROAD_ACCESS_HELP)] = "",
+    speed_factor: Annotated[float, typer.Option(help=SPEED_FACTOR_HELP)] = 1,
     trips: Annotated[Path, typer.Option(help="A file of trips: CSV, gzipped CSV or Parquet.")],
     vehicles: Annotated[int | None, typer.Option(help="How many vehicles to run. Without it, all of --fleet.")] = None,
     fleet: Annotated[

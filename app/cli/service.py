@@ -13,6 +13,8 @@ from structride.app.cli.options import (
     HELP,
     HOURLY_HELP,
     NETWORK_HELP,
+    ROAD_ACCESS_HELP,
+    SPEED_FACTOR_HELP,
     variable,
     with_dispatch_flags,
     with_service_flags,
@@ -35,6 +37,8 @@ RegionSettings = Annotated[
 ]
 Logs = Annotated[LogFormat, variable("log_format", "auto is text on a terminal and JSON elsewhere.")]
 Crs = Annotated[str | None, variable("crs", CRS_HELP)]
+RoadAccess = Annotated[str, variable("road_access", ROAD_ACCESS_HELP)]
+SpeedFactor = Annotated[float, variable("speed_factor", SPEED_FACTOR_HELP)]
 ClockSpeed = Annotated[float, variable("clock_speed", "Run service time this many times faster, for load tests.")]
 Redis = Annotated[str, variable("redis", "The URL of the API's Redis server.")]
 Timezone = Annotated[str | None, variable("timezone", "The time zone of all hours, such as America/New_York.")]
@@ -52,6 +56,8 @@ def serve(
     region: Regions = None,
     region_settings: RegionSettings = None,
     crs: Crs = None,
+    road_access: RoadAccess = "",
+    speed_factor: SpeedFactor = 1,
     redis: Annotated[str | None, variable("redis", "A Redis URL. Without it, an embedded server is run.")] = None,
     data_dir: Annotated[Path, variable("data_dir", "Where the embedded server keeps data.")] = Path("structride-data"),
     host: Annotated[str, variable("host", "The address to listen on.")] = "127.0.0.1",
@@ -96,6 +102,8 @@ def serve(
 
         local = Local(
             crs=crs,
+            road_access=road_access,
+            speed_factor=speed_factor,
             timezone=timezone,
             hourly_times=hourly_times,
             service_name=service_name,
@@ -131,6 +139,8 @@ def worker(
     region: Regions = None,
     region_settings: RegionSettings = None,
     crs: Crs = None,
+    road_access: RoadAccess = "",
+    speed_factor: SpeedFactor = 1,
     redis: Redis,
     clock_speed: ClockSpeed = 1,
     timezone: Timezone = None,
@@ -153,12 +163,14 @@ def worker(
     from structride.workers.batch_worker import BatchWorker
     from structride.workers.traffic import Traffic
 
-    local = Local(crs=crs, timezone=timezone, hourly_times=hourly_times)
+    local = Local(
+        crs=crs, road_access=road_access, speed_factor=speed_factor, timezone=timezone, hourly_times=hourly_times
+    )
     own, *others = read_regions(network, region or [], region_settings, settings, local)
     if others:
         raise InputError("A worker runs one region. Start one for each.")
     (city, operation), keys = own.open(), Keys(own.name)
-    check_store(redis, keys, network=city.network.fingerprint, clock_speed=clock_speed, patient=True)
+    check_store(redis, keys, network=city.network, clock_speed=clock_speed, patient=True)
     warm_up(city, own.settings)
     traffic = Traffic(city, redis, keys, hourly=operation.hourly_times, timezone=operation.timezone)
     batch_worker = BatchWorker(traffic, own.settings, retention, redis, clock_speed=clock_speed)

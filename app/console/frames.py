@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from structride.app.console.roads import pack_roads
 from structride.app.console.trends import trends
 from structride.app.service import Service
+from structride.roads.resnapping import vehicle_node
 from structride.store.api_store import RequestRecord
 from structride.store.console_reads import PAGE, ConsoleReads, VehicleView
 from structride.store.overview import read_overview
@@ -97,7 +98,7 @@ class Frames:
         network, goal = self._service.city.network, schedule.get("reposition_to", ())
         on_duty = details["status"] == "online" and now < (details["shift_ends_at"] or now + 1)
         out = position.silent or details["status"] == "broken_down" or not (on_duty or schedule["stops"])
-        places = *position.place, *network.place(network.node_named[position.node]), *goal
+        places = *position.place, *network.place(vehicle_node(network, position.node, position.place)), *goal
         state = "out" if out else "busy" if schedule["stops"] else "idle"
         return name, state, position.seen, *(round(degrees * 1e6) for degrees in places)
 

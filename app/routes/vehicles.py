@@ -32,7 +32,7 @@ router = APIRouter(tags=["vehicles"], responses=documented(422, 503))
 async def put_vehicle(id: Id, body: VehicleDetails, regions: AllRegions, call: Request, response: Response) -> Vehicle:
     """Register a vehicle, or set a known one's size and place. It keeps its riders, if they still fit."""
     service = (await regions.find_vehicles([id])).get(id) or regions.at(body.location, "location")
-    network, node = service.city.network, service.node_at(body.location, "location")
+    network, node = service.city.network, service.road_node_at(body.location, "location")
     seats = body.capacity or service.settings.capacity or DEFAULT_CAPACITY
     defaults = VehicleRecord(capacity=seats, wheelchairs=0, luggage=seats, status="online", shift_ends_at=None)
     changes = cast(VehicleRecord, body.model_dump(exclude={"location"}, exclude_none=True))
@@ -40,7 +40,7 @@ async def put_vehicle(id: Id, body: VehicleDetails, regions: AllRegions, call: R
         if not changes.items() <= dict(await get_vehicle(id, service)).items():
             raise Refusal(403, "forbidden", "This token cannot change the vehicle's size.")
         changes = {}
-    if await service.store.put_vehicle(id, changes, defaults, network.ids[node]):
+    if await service.store.put_vehicle(id, changes, defaults, network.ids[node], network.place(node)):
         response.status_code = 201
     return (await get_vehicle(id, service)).model_copy(update={"location": Place.of(network.place(node))})
 

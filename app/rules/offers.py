@@ -26,6 +26,7 @@ async def make_offer(ride: NewRequest, service: Service, *, anywhere: bool = Fal
     if origin == destination:
         raise bad_field("destination", "same_place", "It is at the same node of the road network as the origin.")
     await _check_time(ride, service)
+    origin, destination = city.best_ends(origin, destination)
     direct = city.travel_time(origin, destination)
     if direct >= CLOSED:
         raise bad_field("destination", "road_closed", "Every road there from the origin is closed.")

@@ -13,7 +13,7 @@ from structride.errors import InputError
 from structride.kernels.arrays import Ints
 from structride.places import Places
 from structride.roads.network import Network
-from structride.roads.traffic import read_hourly_times
+from structride.roads.traffic import read_hourly_times, usual_hourly_times
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def read_operation(
     return Operation(
         name,
         zone,
-        read_hourly_times(hourly_times, network) if hourly_times else None,
+        read_hourly_times(hourly_times, network) if hourly_times else usual_hourly_times(network) if timezone else None,
         ServiceArea.read(area, network) if area else None,
         ServiceHours.parse(hours, zone) if hours else None,
     )

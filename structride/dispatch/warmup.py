@@ -27,6 +27,8 @@ def warm_up(like: City | None = None, settings: Settings = DEFAULTS) -> None:
     """Take a tiny dispatcher through every kind of event."""
     city = two_node_city(like)
     watch(np.zeros(1, np.int64), 0, 0)
+    if like:
+        like.network.snap_one(0, 0)
     city.path(0, 1)
     city.travel_time(0, 1)
     dispatcher = Dispatcher(

@@ -76,7 +76,7 @@ def make_fleet(
     if path is None:
         if size is None:
             raise InputError("Pass --vehicles, or a fleet file with --fleet.")
-        nodes = np.random.default_rng(seed).integers(len(network), size=size)
+        nodes = network.stop_nodes[np.random.default_rng(seed).integers(len(network.stop_nodes), size=size)].astype(int)
         return Fleet([f"v{number:04}" for number in range(size)], nodes, np.full(size, capacity or DEFAULT_CAPACITY))
     table = read_fleet(path)
     vehicles = vehicle_of_rows(table)

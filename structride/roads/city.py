@@ -71,6 +71,15 @@ class City:
     def travel_time(self, source: int, target: int) -> int:
         return int(self.travel_times(np.array([source]), np.array([target]))[0])
 
+    def best_ends(self, origin: int, destination: int) -> tuple[int, int]:
+        """Of the copies of a ride's two nodes, return those between which it is shortest."""
+        origins, destinations = self.network.copies(origin), self.network.copies(destination)
+        if len(origins) == len(destinations) == 1:
+            return origins[0], destinations[0]
+        sources, targets = np.repeat(origins, len(destinations)), np.tile(destinations, len(origins))
+        best = self.travel_times(sources, targets).argmin()
+        return int(sources[best]), int(targets[best])
+
     def path(self, source: int, target: int) -> Ints:
         """Return the edges of the fastest path."""
         return _path(self.roads.times, self.roads.graph, source, target)

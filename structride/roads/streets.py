@@ -6,6 +6,7 @@ import numpy as np
 
 from structride.kernels.arrays import Floats, Ints, runs
 from structride.kernels.compiling import inner
+from structride.roads.legal.splitting import NONE
 from structride.roads.network import Network
 
 CELL_METERS = 80
@@ -24,13 +25,15 @@ class Streets(NamedTuple):
     corners: Floats  # metres east and north
     edge: Ints  # [corner]
     along: Floats  # [corner]: the share of its edge's length that lies before it
+    back: Ints  # [edge]: the edge by which a vehicle could turn round at its end with no surcharge, or NONE
 
 
 def index_streets(network: Network) -> Streets:
     """Mark each piece all along, so that the middle of a long road is found as well as its ends."""
     edge, places = network.corners(np.arange(len(network.graph.head)))
     corners = network.meters(*places.T)
-    pieces = np.flatnonzero(np.diff(edge) == 0)
+    on_the_spot = network.original[network.graph.tail] == network.original[network.graph.head]
+    pieces = np.flatnonzero((np.diff(edge) == 0) & ~on_the_spot[edge[1:]])
     steps = corners[pieces + 1] - corners[pieces]
     lengths = np.linalg.norm(steps, axis=1)
 
@@ -50,7 +53,27 @@ def index_streets(network: Network) -> Streets:
     driven = np.cumsum(driven)
     start, end = driven[np.searchsorted(edge, edge)], driven[np.searchsorted(edge, edge, side="right") - 1]
     listed = (entries % len(corners)).astype(np.int32)
-    return Streets(cells, first, listed, corners, edge.astype(np.int32), (driven - start) / (end - start))
+    return Streets(
+        cells,
+        first,
+        listed,
+        corners,
+        edge.astype(np.int32),
+        (driven - start) / np.maximum(end - start, 1e-9),
+        _ways_back(network),
+    )
+
+
+def _ways_back(network: Network) -> Ints:
+    """Only real streets have any: on other networks, turning round takes no time."""
+    graph, original = network.graph, network.original
+    back = np.full(len(graph.head), NONE, np.int32)
+    if network.has_streets:
+        edge, number = runs(np.diff(graph.first_out)[graph.head])
+        onward = graph.first_out[graph.head[edge]] + number
+        returns = (original[graph.head[onward]] == original[graph.tail[edge]]) & (network.surcharge[onward] == 0)
+        back[edge[returns]] = onward[returns]
+    return back
 
 
 def _distinct(values: Ints) -> Ints:

@@ -23,20 +23,21 @@ class Network:
     @cached_property
     def nodes(self) -> tuple[str, ...]:
         """Those that can be both reached and left."""
-        return tuple(self._city.network.ids)
+        return tuple(dict.fromkeys(self._city.network.file_ids))
 
     def location(self, node: str) -> tuple[float, float]:
         """Return a node's (lat, lon)."""
         return self._city.network.place(self._number(node))
 
     def nearest_node(self, *, lat: float, lon: float) -> str | None:
-        """Return None if there is none within 500 m."""
+        """Return the node at which a rider there is picked up, or None if there is none within 500 m."""
         node = int(self._city.network.snap([lat], [lon])[0])
         return None if node == OUTSIDE else self._city.network.ids[node]
 
     def travel_seconds(self, origin: str, destination: str) -> float:
         """Return the time of the fastest path between two nodes."""
-        return self._city.travel_time(self._number(origin), self._number(destination)) / TICKS_PER_SECOND
+        ends = self._city.best_ends(self._number(origin), self._number(destination))
+        return self._city.travel_time(*ends) / TICKS_PER_SECOND
 
     def _number(self, node: str) -> int:
         if (number := self._city.network.node_named.get(str(node))) is None:
@@ -44,6 +45,8 @@ class Network:
         return number
 
 
-def load_network(path: str | os.PathLike[str], *, crs: str | None = None) -> Network:
+def load_network(
+    path: str | os.PathLike[str], *, crs: str | None = None, road_access: str = "", speed_factor: float = 1
+) -> Network:
     """Read anything that `--network` takes. A large network is prepared once, and then comes from the cache."""
-    return Network(open_city(Path(path), crs=crs))
+    return Network(open_city(Path(path), crs=crs, road_access=road_access, speed_factor=speed_factor))

@@ -1,9 +1,10 @@
 """Keeps Python's garbage collector from stalling a process that holds thousands of sockets."""
 
 import asyncio
+import contextlib
 import gc
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 COLLECT_EVERY_SECONDS, STEPS_BETWEEN_LOOKS, GROWTH_BETWEEN_PASSES = 0.1, 20, 1.5
 BLOCKS_A_CONNECTION = 600  # of Python's memory. A vehicle's socket takes about 400, and leaves no cycle behind
@@ -13,6 +14,18 @@ def settle() -> None:
     """Exempt what start-up has loaded from full passes."""
     gc.collect()
     gc.freeze()
+
+
+@contextlib.contextmanager
+def collection_paused() -> Iterator[None]:
+    """Spare work that builds millions of lasting objects the passes over them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 async def collect_garbage_gently(connections: Callable[[], int]) -> None:

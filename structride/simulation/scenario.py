@@ -20,6 +20,9 @@ class Scenario:
         self.start = ticks(start_seconds)
         self.time = np.round(trips.time * TICKS_PER_SECOND).astype(np.int64)
         self.origin, self.destination, self.usable, self.skipped = place(trips, city.network)
+        copied = np.bincount(city.network.original, minlength=len(city.network)) > 1
+        for trip in np.flatnonzero(self.usable & (copied[self.origin] | copied[self.destination])).tolist():
+            self.origin[trip], self.destination[trip] = city.best_ends(self.origin[trip], self.destination[trip])
         self.direct = np.zeros(len(trips), np.int64)
         self.direct[self.usable] = city.travel_times(self.origin[self.usable], self.destination[self.usable])
         # Trips made at one moment arrive in an order that follows neither the file nor the map.

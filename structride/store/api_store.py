@@ -120,10 +120,15 @@ class ApiStore:
         return list(await self._client.hmget(self._keys.grants, subjects))
 
     async def put_vehicle(
-        self, vehicle_id: str, changes: VehicleRecord, defaults: VehicleRecord | None = None, node: str = ""
+        self,
+        vehicle_id: str,
+        changes: VehicleRecord,
+        defaults: VehicleRecord | None = None,
+        node: str = "",
+        place: tuple[float, float] | None = None,
     ) -> bool:
         """Tell whether the vehicle is new. With no node, an unknown one is not registered."""
-        return bool(await self._run("put_vehicle", vehicle_id, encode(changes), encode(defaults), node))
+        return bool(await self._run("put_vehicle", vehicle_id, encode(changes), encode(defaults), node, encode(place)))
 
     async def set_duty(self, vehicle_id: str, changes: VehicleRecord, *, by_operator: bool) -> bool:
         """Return False, and change nothing, if that would undo the operator's taking it out of service."""

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from typing import Any
+from typing import Any, Protocol
 from urllib.parse import parse_qsl, urlsplit
 
 import redis
@@ -11,6 +11,7 @@ import redis.asyncio
 from structride.errors import StoreError
 from structride.store.layout import FORMAT, Keys, script
 from structride.store.primary import Primary, following, following_async
+from structride.store.stored_places import refuse_wrong_map
 
 # The API's two add up to less than a client is likely to wait.
 TIMEOUT_SECONDS, API_TIMEOUT_SECONDS, POOL_TIMEOUT_SECONDS = 5, 3, 1
@@ -80,7 +81,13 @@ def without_password(url: str) -> str:
     return re.sub(r"(?<=//).*@|(?<=password=)[^&]*", "", url)
 
 
-def check_store(url: str, keys: Keys, *, network: str, clock_speed: float, patient: bool = False) -> None:
+class Map(Protocol):
+    fingerprint: str
+
+    def covers(self, lat: float, lon: float) -> bool: ...
+
+
+def check_store(url: str, keys: Keys, *, network: Map, clock_speed: float, patient: bool = False) -> None:
     """Refuse, with the reason, a server that will not do, or, unless `patient`, one that does not answer."""
     with connect(url, keys) as client:
         try:
@@ -91,18 +98,16 @@ def check_store(url: str, keys: Keys, *, network: str, clock_speed: float, patie
                 raise StoreError(f"Cannot use Redis at {without_password(url)}: {error}") from error
 
 
-def open_region(client: redis.Redis, keys: Keys, *, network: str, clock_speed: float) -> None:
-    """Set a region up, or check that it was set up with this format, network fingerprint and clock."""
+def open_region(client: redis.Redis, keys: Keys, *, network: Map, clock_speed: float) -> None:
+    """Set a region up, or check that it was set up with this format and clock, and a map of this area."""
     with contextlib.suppress(redis.exceptions.NoPermissionError):
         _check_server(client.info())
-    stored = client.register_script(script("open"))(keys.declared, [FORMAT, network, clock_speed])
+    stored = client.register_script(script("open"))(keys.declared, [FORMAT, network.fingerprint, clock_speed])
     elsewhere = "or start afresh with another --data-dir or Redis database"
     if int(stored[0]) > FORMAT:
         raise StoreError(f"The stored data has format {stored[0]}, and this release reads up to {FORMAT}. Upgrade.")
-    if stored[1] != network:
-        raise StoreError(
-            f"The stored data of region {keys.region} belongs to another road network. Pass that one, {elsewhere}."
-        )
+    if stored[1] != network.fingerprint:
+        refuse_wrong_map(client, keys, network.covers)
     if float(stored[2]) != clock_speed:
         raise StoreError(
             f"The stored data runs at --clock-speed {float(stored[2]):g}, not {clock_speed:g}. Pass that, {elsewhere}."

@@ -62,6 +62,7 @@ class WorkerStore:
         )
         self._connection: Any = None
         self.epoch = self._batch = 0
+        self.network = ""  # the fingerprint of the map on which the checkpoint was made
         self._cursors: dict[str, str] = {}
 
     def take_lease(self) -> Checkpoint | None:
@@ -77,7 +78,7 @@ class WorkerStore:
         for name in Checkpoint._fields:
             reads.hgetall(getattr(keys, name))
         meta, *checkpoint = reads.execute()
-        self._batch = int(meta["batch"])
+        self._batch, self.network = int(meta["batch"]), meta["network"]
         self._cursors = {keys.commands: meta["commands_cursor"], keys.pings: meta["pings_cursor"]}
         return Checkpoint(*checkpoint)
 
@@ -87,6 +88,13 @@ class WorkerStore:
         if now is None:
             raise Superseded
         return float(now)
+
+    def change_map(self, network: str, changes: dict[str, dict[str, str | None]]) -> None:
+        """Store changes to the checkpoint together with the fingerprint of the map that they are for."""
+        change = self._client.register_script(script("change_map"))
+        if change(self._keys.declared, [self._owner, self.epoch, network, encode(changes)]) is None:
+            raise Superseded
+        self.network = network
 
     def give_up_lease(self) -> None:
         self._let_go()

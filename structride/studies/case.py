@@ -24,6 +24,8 @@ GROUPS: dict[str, Any] = {"reading": TripOptions, "settings": Settings, "disturb
 class Case:
     network: Path
     crs: str | None = None
+    road_access: str = ""
+    speed_factor: float = 1
     trips: Path
     fleet: Path | None = None
     vehicles: int | None = None  # None takes all of the fleet file
@@ -72,9 +74,13 @@ class Case:
                 words += f"--{flag}", str(value).removesuffix(".0") if isinstance(value, float) else str(value)
         return shlex.join(words)
 
+    def road_flags(self) -> dict[str, Any]:
+        """Return those that say how to read the network."""
+        return {"crs": self.crs, "road_access": self.road_access, "speed_factor": self.speed_factor}
+
     def load(self, city: City | None = None) -> Scenario:
         size = self.fleet_size()
-        city, (first, last) = city or open_city(self.network, crs=self.crs), self._window()
+        city, (first, last) = city or open_city(self.network, **self.road_flags()), self._window()
         capacity, seed = self.settings.capacity, self.settings.seed
         trips = read_trips(self.trips, city.network, self.reading, start=first, until=last, seed=seed)
         fleet = make_fleet(city.network, size, path=self.fleet, capacity=capacity, seed=seed, trips=trips)

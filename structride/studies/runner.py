@@ -41,7 +41,7 @@ class StudyRunner:
         self.reused = 0  # results that an earlier study left
 
     def load(self, case: Case) -> Scenario:
-        return case.load(self._city(case.network, crs=case.crs))
+        return case.load(self._city(case.network, **case.road_flags()))
 
     def why_failed(self) -> str:
         case, why = next(iter(self.failures.items()))
@@ -56,7 +56,7 @@ class StudyRunner:
         waiting = deque(case for case in cases if case not in results)
         for case in waiting:  # compiles once, here, and not in every process at the same time
             if (kind := (case.settings.algorithm, case.settings.repositions)) not in self._checked:
-                warm_up_replay(self._city(case.network, crs=case.crs), case.settings)
+                warm_up_replay(self._city(case.network, **case.road_flags()), case.settings)
                 self._checked.add(kind)
         running: dict[Connection, tuple[Case, BaseProcess]] = {}
         shares = dict.fromkeys(results, 1.0)

@@ -7,7 +7,6 @@ import pytest
 
 from benchmarks import faults
 from benchmarks.rig import Rig
-from structride.simulation.samples.generated import write_city
 from structride.store.layout import Keys
 from tests.app.test_api import problem, receive
 from tests.support.service import Api, eventually, run
@@ -116,8 +115,12 @@ def test_a_full_server_refuses_new_requests_and_still_serves_the_accepted(rig, a
     api.request_once(api.book(**ride), "assigned")
 
 
-def test_a_worker_with_another_network_says_so_and_stops(rig, api, tmp_path):
-    result = run("worker", "--network", write_city(tmp_path, blocks=4), "--redis", rig.redis_url)
+def test_a_worker_with_another_network_says_so_and_stops(rig, api, corner, tmp_path):
+    api.register("far", corner(12, 12))
+    api.await_batches()
+    (tmp_path / "nodes.csv").write_text("id,lat,lon\n1,48,2\n2,48.001,2\n")
+    (tmp_path / "edges.csv").write_text("source,target,seconds\n1,2,9\n2,1,9\n")
+    result = run("worker", "--network", tmp_path, "--redis", rig.redis_url)
     assert (result.returncode, "another road network" in result.stderr) == (2, True)
 
 

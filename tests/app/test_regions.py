@@ -139,11 +139,11 @@ def test_a_region_pauses_while_its_slot_moves_and_then_follows_it(api, rig, corn
     assert rig.ask(target, "HGET", Keys("north").request(before), "status") == "cancelled"
 
 
-def test_a_wrong_password_or_certificate_is_named(rig):
+def test_a_wrong_password_or_certificate_is_named(rig, town):
     urls = {"password": rig.redis_url.replace(rig.password, "mistaken"), "certificate": rig.redis_url.split("?")[0]}
     for words, url in urls.items():
         with pytest.raises(StoreError, match=words) as refusal:
-            check_store(url, Keys("other"), network="", clock_speed=1)
+            check_store(url, Keys("other"), network=town.network, clock_speed=1)
         assert not [secret for secret in ("mistaken", rig.password) if secret in str(refusal.value)]
 
 

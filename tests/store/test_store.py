@@ -51,7 +51,9 @@ class Store:
         return lambda *args, **options: self._runner.run(getattr(self._api_store, name)(*args, **options))
 
     def book(self, name, origin, destination, riders=1, most_backlog=100):
-        places = {"origin": [0, 0], "destination": [0, 0], "origin_node": origin, "destination_node": destination}
+        ends = {"origin": origin, "destination": destination}
+        places = {end: ROAD.network.place(int(node)) for end, node in ends.items()}
+        places |= {f"{end}_node": node for end, node in ends.items()}
         load = {"riders": riders, "wheelchairs": 0, "luggage": 0, "parcels": 0, "private": False}
         booking = {"id": name, **places, **load, "dwell": 0, "ride_limit": None, "earliest": 0}
         self.accept(Offer(booking, 3000, 9000), idempotency_key=name, body="", most_backlog=most_backlog)
@@ -73,7 +75,7 @@ class Store:
 @pytest.fixture
 def store(redis_url):
     with connect(redis_url, KEYS) as client, asyncio.Runner() as runner:
-        open_region(client, KEYS, network="road", clock_speed=1)
+        open_region(client, KEYS, network=ROAD.network, clock_speed=1)
         line = AsyncConnection(redis_url, KEYS)
         store = Store(client, line, runner)
         store.register("cab", 4, "0")
@@ -165,12 +167,12 @@ def test_entries_that_cannot_be_applied_are_set_aside_and_the_batch_goes_on(stor
     worker = store.new_worker()
     store.client.xadd(KEYS.commands, {"nonsense": "1"})
     store.client.xadd(KEYS.pings, {"time": 1, "pings": '[["cab", NaN, 0, null, null]]'})
-    store.book("bad", "no such node", "5")
+    store.book("bad", "1", "5", riders="several")
     store.book("good", "1", "5")
     worker.batch()
     assert (store.request("bad")["reason"], store.status("good")) == ("not_dispatchable", "assigned")
     errors = [fields["error"] for _, fields in store.client.xrange(KEYS.set_aside)]
-    assert (len(errors), "no such node" in errors[1]) == (3, True)
+    assert (len(errors), "TypeError" in errors[1]) == (3, True)
 
 
 def test_a_batch_of_thousands_commits_and_trims_the_stream_behind_it(store):
@@ -312,7 +314,6 @@ def test_service_time_never_falls_below_the_last_commit(store):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        (("HSET", KEYS.meta, "network", "other"), "another road network"),
         (("HSET", KEYS.meta, "clock_speed", 10), "--clock-speed 10, not 1"),
         (("HSET", KEYS.meta, "format", 99), "format 99"),
         (("CONFIG", "SET", "maxmemory-policy", "allkeys-lru"), "noeviction"),
@@ -321,7 +322,7 @@ def test_service_time_never_falls_below_the_last_commit(store):
 def test_a_store_that_does_not_suit_is_refused(store, redis_url, command, message):
     store.client.execute_command(*command)
     with pytest.raises(StoreError, match=message):
-        check_store(redis_url, KEYS, network="road", clock_speed=1)
+        check_store(redis_url, KEYS, network=ROAD.network, clock_speed=1)
 
 
 def test_the_forecast_survives_a_restart(store):

@@ -3,6 +3,7 @@
 They may import `tables` and `roadmap`.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from structride.roads.roadmap import RoadMap
 
 
 @np.errstate(over="ignore")  # an absurd number becomes infinite, and is refused as such
-def read_map(path: Path, *, crs: str | None = None) -> RoadMap:
+def read_map(path: Path, *, crs: str | None = None, access: Sequence[str] = ()) -> RoadMap:
     """Each reader is imported only when it is needed, so that opening a prepared network waits for none."""
     kind, files = find_source(path)
     match kind:
@@ -29,9 +30,9 @@ def read_map(path: Path, *, crs: str | None = None) -> RoadMap:
 
             return read_matsim(*files, crs=crs)
         case Kind.OSM_XML | Kind.OSM_PBF:
-            from structride.roads.readers.osm import read_osm
+            from structride.roads.readers.osm.reading import read_osm
 
-            return read_osm(files[0], kind, crs=crs)
+            return read_osm(files[0], kind, crs=crs, access=access)
 
 
 def source_files(path: Path) -> list[Path]:

@@ -6,12 +6,12 @@ from collections import Counter
 from pathlib import Path
 from statistics import harmonic_mean
 
-from structride.roads.readers.cars import CLASS_SPEEDS, RESERVED, is_open
+from structride.roads.readers.cars import CLASS_SPEEDS, RESERVED, is_for_destinations, is_open, rules
 from structride.roads.readers.links import Link, Point, assemble, counted
 from structride.roads.readers.markup import Element, elements
 from structride.roads.readers.sources import Kind
 from structride.roads.readers.speeds import KMH, speed_limit
-from structride.roads.roadmap import RoadMap
+from structride.roads.roadmap import RoadMap, Rule
 
 NO_VALUE = {"", "nan", "none"}
 NOT_FOR_CARS = RESERVED | {
@@ -49,7 +49,8 @@ def read_graphml(path: Path, *, crs: str | None) -> RoadMap:
                 nodes[element.new_id(nodes)] = element.number(x), element.number(y)
             else:
                 links += _links(element, counts)
-    return assemble(path, nodes, [_fitted(link, nodes) for link in links], counted(counts), declared, crs)
+    links, by_limits = [_fitted(link, nodes) for link in links], counts[AT_LIMIT] + counts[AT_DEFAULT] > len(links) / 2
+    return assemble(path, nodes, links, counted(counts), declared, crs, timed_by_limits=by_limits)
 
 
 def _links(edge: Element, counts: Counter[str]) -> list[Link]:
@@ -59,6 +60,8 @@ def _links(edge: Element, counts: Counter[str]) -> list[Link]:
         return []
     meters = edge.number("length", 0) if "length" in edge.values else math.nan
     link = Link(edge.value("source"), edge.value("target"), meters=meters, via=_geometry(edge))
+    if classes:
+        link = link._replace(rules=_rules(edge, classes))
     if "travel_time" in edge.values:
         link = link._replace(seconds=edge.number("travel_time", 0))
     elif "speed_kph" in edge.values:
@@ -77,6 +80,16 @@ def _links(edge: Element, counts: Counter[str]) -> list[Link]:
         return [link, back]
     # An undirected graph may list the ends either way round, so OSMnx notes where the street started.
     return [back if edge.values.get("from") == link.head else link]
+
+
+def _rules(edge: Element, classes: list[str]) -> Rule:
+    """What holds on any of an edge's ways holds on all of it."""
+    limit = max((speed_limit(text) or 0 for text in _listed(edge, "maxspeed")), default=0)
+    tunnel = next((text for text in _listed(edge, "tunnel") if text != "no"), "no")
+    found = Rule.DESTINATION_ONLY if any(map(is_for_destinations, _listed(edge, "access"))) else Rule.NONE
+    for name in classes:
+        found |= rules({"highway": name, "tunnel": tunnel}, limit)
+    return found
 
 
 def _listed(edge: Element, key: str) -> list[str]:

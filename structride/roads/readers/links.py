@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from structride.errors import InputError
 from structride.kernels.arrays import Floats, Ints
 from structride.roads.readers.coordinates import Survey, locate
 from structride.roads.readers.geometry import Lines, filled_in, node_places, spread
-from structride.roads.roadmap import LONGEST_EDGE_SECONDS, RoadMap, Shapes
+from structride.roads.roadmap import LONGEST_EDGE_SECONDS, RoadMap, Rule, Shapes
 from structride.units import TICKS_PER_SECOND
 
 Point = tuple[float, float]  # x and y, in the file's coordinates
@@ -28,6 +28,9 @@ class Link(NamedTuple):
     speed: float = math.nan  # metres a second
     via: tuple[Point, ...] = ()
     via_ids: tuple[int, ...] = ()  # if the file has any
+    delay: float = 0  # seconds lost at its end, on top of those
+    rules: Rule | None = None  # None where the file says nothing of them
+    closed_hours: int = 0  # a bit for each hour of the day
 
 
 class Road(NamedTuple):
@@ -50,7 +53,11 @@ def assemble(
     notes: list[str],
     declared: str | None,
     crs: str | None,
+    *,
+    banned_turns: Iterable[Sequence[int]] = (),
+    timed_by_limits: bool = False,
 ) -> RoadMap:
+    """A banned turn is two or more rows of `links`, which may not be driven one after another."""
     if not links:
         raise InputError(" ".join([f"{path} has no roads for cars.", *notes]))
     rows = {name: row for row, name in enumerate(nodes)}
@@ -84,16 +91,29 @@ def assemble(
     start = outset[link] + step[link] * piece
     end = start + step[link]
     share = np.abs(along[cuts[end]] - along[cuts[outset[link]]]) / np.maximum(length[link], 1e-9)
+    first_piece = np.r_[0, np.cumsum(pieces)]
+    delays = np.zeros(len(link))
+    delays[first_piece[1:] - 1] = [each.delay for each in links]
+    has_rules = any(each.rules is not None for each in links)
     return RoadMap(
         list(rows),
         lat=places[:, 0].copy(),
         lon=places[:, 1].copy(),
         tail=node[start],
         head=node[end],
-        seconds=_piece_seconds(seconds[link], share, piece, pieces[link]),
+        seconds=_piece_seconds(seconds[link], share, piece, pieces[link]) + delays,
         shapes=_shapes(lines, cuts[start], cuts[end]),
         notes=[*remarks, *notes],
+        banned_turns=[_edges_of_turn(turn, first_piece) for turn in banned_turns],
+        rules=np.array([each.rules or 0 for each in links], np.int8)[link] if has_rules else None,
+        closed_hours=np.array([each.closed_hours for each in links], np.int32)[link],
+        timed_by_limits=timed_by_limits,
     )
+
+
+def _edges_of_turn(turn: Sequence[int], first_piece: Ints) -> list[int]:
+    first, *between, last = (range(first_piece[link], first_piece[link + 1]) for link in turn)
+    return [first[-1], *(edge for edges in between for edge in edges), last[0]]
 
 
 def _roads(links: Sequence[Link]) -> tuple[list[Road], Ints, Ints]:

@@ -35,4 +35,6 @@ def read_matsim(path: Path, *, crs: str | None) -> RoadMap:
     notes = counted(
         {"Links left out as not for cars": other_modes, "Links left out for a free speed of 0": closed},
     )
-    return assemble(path, {name: nodes[name] for name in nodes if name in used}, links, notes, declared, crs)
+    return assemble(
+        path, {name: nodes[name] for name in nodes if name in used}, links, notes, declared, crs, timed_by_limits=True
+    )

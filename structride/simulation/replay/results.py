@@ -80,8 +80,8 @@ def requests_frame(run: Run) -> pl.DataFrame:
         {
             "request_id": np.arange(len(status)),
             "requested_at": scenario.time / TICKS_PER_SECOND,
-            "origin": _named(scenario.city.network.ids, scenario.origin),
-            "destination": _named(scenario.city.network.ids, scenario.destination),
+            "origin": _named(scenario.city.network.file_ids, scenario.origin),
+            "destination": _named(scenario.city.network.file_ids, scenario.destination),
             "riders": scenario.trips.riders,
             "status": _named(["skipped", "completed", *(status for status, _ in ENDINGS)], status),
             "reason": reason,
@@ -100,7 +100,7 @@ def visits_frame(run: Run) -> pl.DataFrame:
         {
             "vehicle_id": _named(run.scenario.fleet.ids, visits["vehicle"]),
             "time": visits["time"] / TICKS_PER_SECOND,
-            "node": _named(run.scenario.city.network.ids, visits["node"]),
+            "node": _named(run.scenario.city.network.file_ids, visits["node"]),
             "action": _named(list(VISIT_ACTIONS), visits["action"]),
             "request_id": pl.Series(visits["request"].copy()).replace(-1, None),
         }

@@ -18,6 +18,7 @@ from structride.errors import InputError
 from structride.inputs.trips import read_history
 from structride.kernels.arrays import Ints, Records
 from structride.roads.city import City
+from structride.roads.traffic import usual_hourly_times
 from structride.runtime.stopwatch import Stopwatch
 from structride.simulation.disturbance_draws import DisturbanceDraws
 from structride.simulation.disturbances import Disturbances
@@ -68,6 +69,8 @@ def replay(
     if disturbances.no_show_rate and not settings.no_show_grace:
         raise InputError("With --no-show-grace 0 a vehicle would wait for ever at a no-show. Give it some seconds.")
     warm_up_replay(scenario.city, settings)
+    if hourly_times is None:
+        hourly_times = usual_hourly_times(scenario.city.network)
     return _Replay(scenario, settings, disturbances, hourly_times).run(progress, prepare)
 
 

@@ -33,7 +33,7 @@ else
   redis.call('ZADD', key('list:off-duty'), math.max(off_duty_from, time), vehicle)
 end
 redis.call('ZADD', key('list:vehicles'), 0, vehicle)
-command('vehicle', time, 'vehicle', vehicle, 'details', text, 'node', node)
+command('vehicle', time, 'vehicle', vehicle, 'details', text, 'node', node, 'place', ARGV[5])
 
 for _, stop in ipairs(stored_schedule(vehicle).stops) do
   local id = stop.request

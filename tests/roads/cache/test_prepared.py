@@ -79,7 +79,7 @@ def test_whatever_could_change_the_city_prepares_it_again(stored, folder, monkey
         os.utime(edges, ns=(times.st_atime_ns, times.st_mtime_ns))
 
     read_map = prepared.read_map
-    monkeypatch.setattr(prepared, "read_map", lambda path, crs: read_map(path))
+    monkeypatch.setattr(prepared, "read_map", lambda path, **_: read_map(path))
     for change in (
         lambda: None,
         change_a_digit,
@@ -132,7 +132,7 @@ def test_a_full_disk_leaves_nothing_behind(stored, folder, monkeypatch):
 
 def test_files_that_change_as_they_are_read_are_not_stored(stored, folder, monkeypatch):
     read_map = prepared.read_map
-    monkeypatch.setattr(prepared, "read_map", lambda path, crs: (read_map(path), with_an_island(path))[0])
+    monkeypatch.setattr(prepared, "read_map", lambda path, **_: (read_map(path), with_an_island(path))[0])
     assert "changed while" in prepare_city(folder).trouble
     assert stored() == []
 

@@ -25,11 +25,14 @@ def street_meters(a, b):
     return float(np.hypot(*np.subtract(GRID[a], GRID[b])))
 
 
-def osm_text(nodes, ways, node_tags=None, *, ways_first=False):
-    """Nodes are metres east and north. A way is its nodes and its tags, as "key=value&key=value"."""
+def osm_text(nodes, ways, node_tags=None, *, ways_first=False, turns=()):
+    """Nodes are metres east and north. A way is its nodes and its tags, as "key=value&key=value".
+
+    Ways are numbered from 1. A turn is its from way, its via node or list of ways, its to way, and its tags.
+    """
 
     def tags(text):
-        return "".join('<tag k="{}" v="{}"/>'.format(*pair.split("=")) for pair in text.split("&") if pair)
+        return "".join('<tag k="{}" v="{}"/>'.format(*pair.split("=", 1)) for pair in text.split("&") if pair)
 
     points = [
         '<node id="{}" lon="{}" lat="{}">{}</node>'.format(
@@ -41,7 +44,22 @@ def osm_text(nodes, ways, node_tags=None, *, ways_first=False):
         '<way id="{}">{}{}</way>'.format(number + 1, "".join(f'<nd ref="{ref}"/>' for ref in refs), tags(text))
         for number, (refs, text) in enumerate(ways)
     ]
-    body = "\n".join(roads + points if ways_first else points + roads)
+    relations = [
+        '<relation id="{}">{}{}</relation>'.format(
+            number + 1,
+            "".join(
+                f'<member type="{kind}" ref="{ref}" role="{role}"/>'
+                for kind, ref, role in [
+                    ("way", start, "from"),
+                    *([("way", way, "via") for way in via] if isinstance(via, list) else [("node", via, "via")]),
+                    ("way", end, "to"),
+                ]
+            ),
+            tags(f"type=restriction&{text}"),
+        )
+        for number, (start, via, end, text) in enumerate(turns)
+    ]
+    body = "\n".join((roads + points if ways_first else points + roads) + relations)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<osm version="0.6">\n{body}\n</osm>\n'
 
 

@@ -11,11 +11,18 @@ from hypothesis import strategies as st
 
 from structride.errors import InputError
 from structride.roads.readers import geometry, read_map
+from structride.roads.readers.osm import delays
 from tests.roads.readers.maps import course, edges_of, fastest, length, lon_lat, osm_text, saved
 
 LINE = {1: (0, 0), 2: (50, 0), 3: (100, 0), 4: (150, 0), 5: (190, 0)}
 ELSEWHERE = {8: (0, 500), 9: (50, 500)}
 STREET = "highway=residential"
+
+
+@pytest.fixture(autouse=True)
+def at_the_limit(monkeypatch):
+    """These tests are about limits and lengths. Those of delays are with the legal routes."""
+    monkeypatch.setattr(delays, "CRUISING", [1] * len(delays.CRUISING))
 
 
 def read(folder, *parts, **options):

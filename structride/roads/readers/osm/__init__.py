@@ -1,0 +1,1 @@
+"""Reads OpenStreetMap. It may import the other readers' helpers."""
