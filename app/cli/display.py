@@ -20,11 +20,11 @@ REDRAW_SECONDS = 0.25
 
 
 @contextmanager
-def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int, of: str = "Requests") -> Iterator[Callable[[int], None]]:
     """It draws on the caller's thread, since a thread of its own would hold up every batch that it interrupted."""
     columns, console = (*Progress.get_default_columns(), MofNCompleteColumn()), Console(stderr=True)
     with Progress(*columns, console=console, auto_refresh=False) as bar:
-        task, due = bar.add_task("Requests", total=total), 0.0
+        task, due = bar.add_task(of, total=total), 0.0
 
         def update(done: int) -> None:
             nonlocal due

@@ -48,14 +48,14 @@ ZONE_ID = "zone_id"  # not a column: the property that names a zone in --zones
 NAMES = ["request_time", "request_date", "riders", *map("_".join, product(ENDS, PARTS)), *DETAILS, ZONE_ID]
 
 
-def parse_columns(text: str | None) -> dict[str, str]:
+def parse_columns(text: str | None, *, also: tuple[str, ...] = ()) -> dict[str, str]:
     """Read --columns into our name -> the file's."""
-    named = {}
+    named, names = {}, [*also, *NAMES]
     for pair in re.split(r",(?=[^,=]*=)", text) if text else []:
         name, _, heading = (part.strip() for part in pair.partition("="))
-        if name not in NAMES or not heading:
+        if name not in names or not heading:
             raise InputError(
-                f'--columns takes pairs like request_time=Booked, not "{pair}". The names are: {", ".join(NAMES)}.'
+                f'--columns takes pairs like request_time=Booked, not "{pair}". The names are: {", ".join(names)}.'
             )
         named[name] = heading
     return named

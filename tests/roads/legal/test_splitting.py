@@ -90,7 +90,8 @@ def test_any_chain_of_paths_is_legal_and_none_is_faster_than_the_law_allows(seed
         str(roads.head[e]) for turn in roads.banned_turns for e in turn[:-1]
     }
     sources = [network.node_named[name] for name in sorted(unbound) if network.file_ids.count(name) == 1]
-    assert (sources := [node for node in sources if exits[node] == (roads.tail == int(network.ids[node])).sum()])
+    sources = [node for node in sources if exits[node] == (roads.tail == int(network.ids[node])).sum()]
+    assert sources
     for source in sources[:4]:
         free, priced = (least_seconds(roads, int(network.ids[source]), price) for price in (0, TURN_ROUND_SECONDS))
         for name in set(network.file_ids):
