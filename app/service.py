@@ -13,7 +13,7 @@ from structride.app.rules.service_rules import Operation
 from structride.app.schemas.common import Place
 from structride.app.security.limits import Limits
 from structride.dispatch.settings import Settings
-from structride.dispatch.state.schedules import ACTIONS
+from structride.dispatch.state.stops import ACTIONS
 from structride.roads.city import City
 from structride.roads.network import OUTSIDE, SNAP_LIMIT_METERS
 from structride.store.api_store import ApiStore

@@ -16,7 +16,7 @@ from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.sard.graph_building import Sharing, least_cosine, link_new_requests
 from structride.dispatch.settings import DAY, DEFAULTS
 from structride.dispatch.state.pool import REQUEST
-from structride.dispatch.state.schedules import NO_LIMIT
+from structride.dispatch.state.stops import NO_LIMIT
 from structride.simulation.scenario import Scenario
 from structride.studies.case import Case
 from structride.units import NEVER, ticks

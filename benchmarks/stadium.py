@@ -10,7 +10,7 @@ from benchmarks.manhattan import NETWORK
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import REQUEST
-from structride.dispatch.state.schedules import NO_LIMIT
+from structride.dispatch.state.stops import NO_LIMIT
 from structride.dispatch.warmup import warm_up
 from structride.roads.cache.prepared import open_city
 from structride.units import ticks

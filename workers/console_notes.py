@@ -8,7 +8,7 @@ from structride.dispatch.dispatcher import Changes, Dispatcher
 from structride.dispatch.search.explanation import MOST_EDGES
 from structride.dispatch.state.loads import COUNT
 from structride.dispatch.state.pool import waiting
-from structride.dispatch.state.schedules import PICKUP
+from structride.dispatch.state.stops import PICKUP
 from structride.store.console_reads import Notes
 from structride.store.records import encode
 from structride.workers.numbering import Requests, Vehicles

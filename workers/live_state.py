@@ -11,7 +11,7 @@ from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.search.quotes import NO_OBSTACLE
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Obstacle
-from structride.dispatch.state.schedules import ACTIONS, DROPOFF, NOWHERE, PICKUP
+from structride.dispatch.state.stops import ACTIONS, DROPOFF, NOWHERE, PICKUP
 from structride.dispatch.tracking.map_matching import PING
 from structride.dispatch.tracking.trust import trust
 from structride.roads.city import City

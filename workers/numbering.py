@@ -7,7 +7,8 @@ import numpy as np
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.state.loads import party_load, vehicle_capacity
 from structride.dispatch.state.pool import REQUEST
-from structride.dispatch.state.schedules import NO_LIMIT, Duty
+from structride.dispatch.state.schedules import Duty
+from structride.dispatch.state.stops import NO_LIMIT
 from structride.kernels.arrays import Records
 from structride.roads.network import Network
 from structride.roads.resnapping import stop_node

@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from structride.dispatch.state.schedules import ACTIONS
+from structride.dispatch.state.stops import ACTIONS
 from structride.store.layout import BUCKETS
 from structride.store.overview import Overview
 

@@ -7,7 +7,7 @@ from structride.app.rules.ends import settle_ends
 from structride.app.schemas.common import Place, to_ticks, to_time
 from structride.app.schemas.requests import NewRequest
 from structride.app.service import Service
-from structride.dispatch.state.schedules import NO_LIMIT
+from structride.dispatch.state.stops import NO_LIMIT
 from structride.dispatch.windows import NOT_GIVEN, boarding_time, ride_windows
 from structride.roads.traffic import CLOSED
 from structride.store.records import Booking, Offer

@@ -14,15 +14,9 @@ from structride.dispatch.settings import Settings
 from structride.dispatch.state.admission import admit, close_batch, expire
 from structride.dispatch.state.engine_state import EngineState
 from structride.dispatch.state.pool import request_of, waiting
-from structride.dispatch.state.schedules import (
-    ABSENT,
-    DROPOFF,
-    NOBODY,
-    NOWHERE,
-    PICKUP,
-    Duty,
-)
+from structride.dispatch.state.schedules import Duty
 from structride.dispatch.state.shareability import remove_leavers
+from structride.dispatch.state.stops import ABSENT, DROPOFF, NOBODY, NOWHERE, PICKUP
 from structride.dispatch.tracking import amendments, supervision
 from structride.dispatch.tracking.map_matching import apply_pings
 from structride.dispatch.tracking.movement import advance
@@ -83,6 +77,7 @@ class Dispatcher:
         number = self.state.add_vehicle()
         vehicle = self.state.fleet.vehicles[number]
         vehicle["goal"], vehicle["shift_end"], vehicle["at_stop_since"] = NOWHERE, NEVER, NEVER
+        vehicle["halt"] = ticks(self.settings.halt_seconds)
         self.update_vehicle(number, node, capacity, time)
         return number
 

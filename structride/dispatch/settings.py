@@ -45,6 +45,7 @@ RANGES = {
     "penalty": (0, 1e6),
     "dwell": (0, 3600),
     "wheelchair_dwell": (0, 3600),
+    "halt_seconds": (0, 3600),
     "angle": (0, 360),
     "safety_margin": (0, 3600),
     "parcel_deadline_factor": (1, 100),
@@ -77,7 +78,8 @@ class Settings:
     full_wait: bool = False
     penalty: float = 10
     dwell: float = 0
-    wheelchair_dwell: float = 0
+    wheelchair_dwell: float = 120
+    halt_seconds: float = 0
     angle: float = 120
     seed: int = 0
     threads: int | None = None  # None takes every core, up to eight

@@ -6,7 +6,7 @@ from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.lookahead.demand_history import DemandHistory
 from structride.dispatch.settings import DEFAULTS, Settings
 from structride.dispatch.state.pool import REQUEST
-from structride.dispatch.state.schedules import NO_LIMIT, PICKUP
+from structride.dispatch.state.stops import NO_LIMIT, PICKUP
 from structride.dispatch.tracking.map_matching import PING
 from structride.kernels.atomics import watch
 from structride.kernels.compiling import announcing

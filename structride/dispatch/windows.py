@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from structride.dispatch.settings import Settings
-from structride.dispatch.state.schedules import NO_LIMIT
+from structride.dispatch.state.stops import NO_LIMIT
 from structride.units import ticks
 
 NOT_GIVEN = -1
@@ -44,6 +44,7 @@ def ride_windows(
     A rider's own limits replace the operator's, whether tighter or looser. With both times, `arrive_by` only
     replaces the drop-off deadline.
     """
+    direct = direct + ticks(settings.halt_seconds)
     shortest = dwell + direct
     until_pickup, until_dropoff = settings.allowances(direct, parcel=parcel)
     longest_ride = until_dropoff - until_pickup - ticks(settings.dwell)

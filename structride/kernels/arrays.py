@@ -1,5 +1,6 @@
 """Names for the array types that kernels pass around."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,11 @@ def enlarged(array: NDArray[Any], *shape: int) -> NDArray[Any]:
     larger = np.zeros(shape, array.dtype)
     larger[tuple(slice(size) for size in array.shape)] = array
     return larger
+
+
+def joined(arrays: Sequence[Records]) -> Records:
+    """Concatenate contiguous arrays of one kind of record. Numpy's own way compares their fields each time."""
+    return np.frombuffer(bytearray().join(array.data for array in arrays), arrays[0].dtype)
 
 
 def runs(lengths: Ints) -> tuple[Ints, Ints]:

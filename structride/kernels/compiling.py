@@ -40,6 +40,11 @@ def inner(function: Function) -> Function:
     return cast(Function, register_jitable(**INLINED)(function))
 
 
+def shared_step(function: Function) -> Function:
+    """Do as `inner`, but leave a call. It suits a step that is long or rare, and that several kernels take."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+
+
 def by_type(steps: Mapping[type, Callable[..., int]]) -> Callable[..., int]:
     """Make one inner step of several. The class of its first argument, a NamedTuple, picks one as it compiles."""
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.dispatch.state.schedules import DROPOFF, PICKUP
+from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.kernels.arrays import Flags, Floats, Ints
 from structride.simulation.loadtest.observations import Observations, seconds
 from structride.simulation.replay.runner import Run

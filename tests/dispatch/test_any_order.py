@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from structride.dispatch.state.loads import party_load, vehicle_capacity
-from structride.dispatch.state.schedules import DROPOFF, NO_LIMIT, PICKUP, Duty
+from structride.dispatch.state.schedules import Duty
+from structride.dispatch.state.stops import DROPOFF, NO_LIMIT, PICKUP
 from structride.dispatch.tracking.map_matching import PING
 from structride.roads.city import City
 from structride.roads.traffic import CLOSED

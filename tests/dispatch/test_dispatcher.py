@@ -3,7 +3,7 @@ import pytest
 
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Obstacle
-from structride.dispatch.state.schedules import DROPOFF, NOWHERE, PICKUP
+from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP
 from structride.dispatch.tracking.map_matching import PING
 from structride.dispatch.tracking.trust import trust
 from structride.errors import InputError

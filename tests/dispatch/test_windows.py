@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from structride.dispatch.settings import Settings
-from structride.dispatch.state.schedules import NO_LIMIT
+from structride.dispatch.state.stops import NO_LIMIT
 from structride.dispatch.windows import NOT_GIVEN, boarding_time, ride_windows
 from structride.errors import InputError
 

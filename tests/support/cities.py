@@ -5,7 +5,7 @@ import numpy as np
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.settings import ALGORITHMS, Settings
 from structride.dispatch.state.pool import REQUEST
-from structride.dispatch.state.schedules import NO_LIMIT
+from structride.dispatch.state.stops import NO_LIMIT
 from structride.roads.city import City
 from structride.roads.network import METERS_PER_DEGREE, Network
 from structride.roads.roadmap import RoadMap

@@ -7,7 +7,8 @@ from structride.dispatch.baselines.open_riders import OpenRiders, TripAlgorithm
 from structride.dispatch.baselines.trips import empty_tree, give_trip, grow_tree, list_members
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Pool
-from structride.dispatch.state.schedules import ABSENT, DROPOFF, Schedules
+from structride.dispatch.state.schedules import Schedules
+from structride.dispatch.state.stops import ABSENT, DROPOFF
 from structride.kernels.arrays import Ints, Records
 from structride.kernels.compiling import kernel
 from structride.roads.city import City

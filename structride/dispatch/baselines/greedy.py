@@ -6,7 +6,8 @@ from structride.dispatch.search.nearby import ByZone, with_time_for, within_reac
 from structride.dispatch.state.assignment import mark_assigned
 from structride.dispatch.state.insertion import INFEASIBLE, Insertion, cheapest_insertion, insert
 from structride.dispatch.state.pool import Obstacle, Pool
-from structride.dispatch.state.schedules import DROPOFF, NOBODY, PICKUP, Schedules
+from structride.dispatch.state.schedules import Schedules
+from structride.dispatch.state.stops import DROPOFF, NOBODY, PICKUP
 from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.compiling import by_type, inner
 from structride.kernels.heap import entry, item_of

@@ -10,17 +10,8 @@ from structride.dispatch.search.nearby import EVERYONE, FREED, sort_by_zone, wit
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.loads import fits
 from structride.dispatch.state.pool import Obstacle, Pool, waiting
-from structride.dispatch.state.schedules import (
-    ABSENT,
-    DROPOFF,
-    NO_LIMIT,
-    NOBODY,
-    PICKUP,
-    STOP,
-    Schedules,
-    is_available,
-    position_of,
-)
+from structride.dispatch.state.schedules import Schedules, is_available, is_on_shift, position_of
+from structride.dispatch.state.stops import ABSENT, DROPOFF, NO_LIMIT, NOBODY, PICKUP, STOP
 from structride.kernels.arrays import Ints, Record, Records, record
 from structride.kernels.compiling import inner, kernel
 from structride.kernels.heap import entry, item_of, pop, priority_of, push
@@ -111,7 +102,7 @@ def _open_riders(
 def _may_move(vehicle: Record, stops: Records, position: int) -> bool:
     """A rider who is late, or whom a vehicle has failed, is left to supervision."""
     stop = stops[position]
-    if stop.action != PICKUP or position < vehicle.locked or stop.moves or stop.arrival > stop.deadline:
+    if stop.action != PICKUP or position < vehicle.locked or stop.moves or stop.booked or stop.arrival > stop.deadline:
         return False
     dropoff = stops[position_of(vehicle, stops, stop.request, DROPOFF)]
     return bool(dropoff.arrival <= dropoff.deadline)
@@ -139,7 +130,7 @@ def _find_edges(open_riders: OpenRiders, pool: Pool, fleet: Schedules, roads: Ro
         obstacle = Obstacle.NO_VEHICLE_NEAR.value
         for number in near[: within_reach(index, pickup, roads, open_riders.now, near) if len(index.places) else 0]:
             vehicle = fleet.vehicles[number]
-            if pickup.deadline <= vehicle.shift_end and (slot == ABSENT or number != pool.state[slot].barred):
+            if is_on_shift(vehicle, pickup) and (slot == ABSENT or number != pool.state[slot].barred):
                 roomy = fits(vehicle.aboard + pickup.change, vehicle.capacity)
                 obstacle = max(obstacle, Obstacle.VEHICLES_COMMITTED.value if roomy else Obstacle.NO_SEATS.value)
                 added = added_driving(open_riders, vehicle, number, alone, roads.times)

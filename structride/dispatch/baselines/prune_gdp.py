@@ -7,7 +7,7 @@ from structride.dispatch.baselines.greedy import place_greedily
 from structride.dispatch.baselines.locks import NoLocks
 from structride.dispatch.search.nearby import EVERYONE, expect_search, sort_by_zone
 from structride.dispatch.state.pool import waiting
-from structride.dispatch.state.schedules import PICKUP
+from structride.dispatch.state.stops import PICKUP
 from structride.dispatch.state.world import World
 from structride.kernels.compiling import kernel
 from structride.kernels.holding import Held

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from structride.dispatch.state.loads import fits
-from structride.dispatch.state.schedules import ABSENT, DROPOFF, NOWHERE, PICKUP, measure_leg, retime
+from structride.dispatch.state.schedules import is_back_in_time
+from structride.dispatch.state.stops import ABSENT, DROPOFF, PICKUP, halt
 from structride.kernels.arrays import Ints, Record, Records, record
 from structride.kernels.compiling import inner
 from structride.roads.routing.travel_times import TravelTimes, time_from
@@ -94,9 +95,9 @@ def _search(
         step, legs = steps[depth], router.legs[depth]
         if step.task != ABSENT:
             tasks[step.task].left_at = NEVER
-        elif budget <= 0 or not _promising(step, tasks, least, legs, times):
+        elif budget <= 0 or not _promising(vehicle, step, depth > 0, tasks, least, legs, times):
             step.task = len(tasks)
-        elif depth == len(tasks):
+        elif depth == len(tasks) and (depth == 0 or is_back_in_time(vehicle, step.node, step.time, times)):
             least = step.driven
             for place in range(depth):
                 router.order[place] = steps[place].task
@@ -115,12 +116,14 @@ def _search(
 
 
 @inner
-def _promising(step: Record, tasks: Records, least: int, legs: Ints, times: TravelTimes) -> bool:
+def _promising(
+    vehicle: Record, step: Record, at_stop: bool, tasks: Records, least: int, legs: Ints, times: TravelTimes
+) -> bool:
     """Measure the leg to each stop still to make. Going straight there must be in time, and beat the best order."""
     for number in range(len(tasks)):
         task = tasks[number]
         if task.left_at == NEVER:
-            legs[number] = leg = time_from(times, step.node, task.node)
+            legs[number] = leg = time_from(times, step.node, task.node) + at_stop * halt(vehicle, step.node, task.node)
             if max(step.time + leg, task.earliest) > task.deadline or step.driven + leg >= least:
                 return False
     return bool(step.driven < least)
@@ -134,16 +137,5 @@ def _may_come_next(vehicle: Record, step: Record, tasks: Records, in_order: int,
     if task.pickup != ABSENT:
         boarded = tasks[task.pickup].left_at
         return bool(boarded != NEVER and step.time + leg - boarded <= task.ride_limit)
-    return bool(task.change < 0 or fits(step.load + task.change, vehicle.capacity))
-
-
-@inner
-def adopt_route(vehicle: Record, stops: Records, route: Records, times: TravelTimes) -> None:
-    """Replace a schedule with other stops."""
-    if vehicle.length == 0 or len(route) == 0 or route[0].request != stops[0].request:
-        vehicle.at_stop_since = NEVER
-    vehicle.length, vehicle.goal, vehicle.changed = len(route), NOWHERE, True
-    for position in range(len(route)):
-        stops[position] = route[position]
-        measure_leg(vehicle, stops, position, times)
-    retime(vehicle, stops)
+    on_shift = task.position != ABSENT or step.time + leg <= vehicle.shift_end
+    return bool(task.change < 0 or (on_shift and fits(step.load + task.change, vehicle.capacity)))

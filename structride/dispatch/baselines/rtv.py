@@ -11,7 +11,8 @@ from structride.dispatch.baselines.trips import MOST_RIDERS, MOST_TRIPS, empty_t
 from structride.dispatch.search.candidates import doubled
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Pool, waiting
-from structride.dispatch.state.schedules import ABSENT, DROPOFF, NOBODY, PICKUP, Schedules, driving_time
+from structride.dispatch.state.schedules import Schedules, driving_time, has_time_to_move
+from structride.dispatch.state.stops import ABSENT, DROPOFF, NOBODY, PICKUP
 from structride.kernels.arrays import Ints, Records
 from structride.kernels.compiling import kernel
 from structride.roads.city import City
@@ -133,11 +134,13 @@ def _give_trips(
 
 @kernel
 def _drives(origins: Ints, idle: Ints, vehicles: Records, times: TravelTimes) -> Ints:
-    """Return the time from each vehicle to each origin, or CLOSED if its shift would end on the way."""
+    """Return the time from each vehicle to each origin, or CLOSED if its shift or its plan leaves no time for that."""
     drives = np.empty((len(origins), len(idle)), np.int64)
     for row in range(len(origins)):
         for column in range(len(idle)):
             vehicle = vehicles[idle[column]]
             drive = time_to(times, origins[row], vehicle.node)
-            drives[row, column] = min(drive, CLOSED) if vehicle.ready + drive < vehicle.shift_end else CLOSED
+            drives[row, column] = (
+                min(drive, CLOSED) if has_time_to_move(vehicle, origins[row], drive, times) else CLOSED
+            )
     return drives

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from structride.dispatch.baselines.open_riders import CAPPED_RIDERS, CAPPED_TRIPS, TRIPS, OpenRiders, added_driving
-from structride.dispatch.baselines.routing import adopt_route
 from structride.dispatch.state.assignment import mark_assigned
 from structride.dispatch.state.pool import Pool
-from structride.dispatch.state.schedules import ABSENT, DROPOFF, PICKUP, STOP, Schedules
+from structride.dispatch.state.schedules import Schedules, replace_stops
+from structride.dispatch.state.stops import ABSENT, DROPOFF, PICKUP, STOP
 from structride.kernels.arrays import Flags, Ints, Records, record
 from structride.kernels.bits import count_bits, lowest_bit
 from structride.kernels.compiling import inner, kernel
@@ -139,7 +139,7 @@ def give_trip(
             route[position] = stops[open_riders.tasks[number, task].position]
         else:
             route[position] = open_riders.rides[riders[(task - kept) // 2], (task - kept) % 2]
-    adopt_route(vehicle, stops, route, times)
+    replace_stops(vehicle, stops, route, times)
     for rider in riders:
         if open_riders.riders[rider].slot != ABSENT:
             mark_assigned(pool, open_riders.riders[rider].slot, fleet, number)

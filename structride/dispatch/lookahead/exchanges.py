@@ -17,7 +17,8 @@ from structride.dispatch.search.threads import Threads
 from structride.dispatch.state.assignment import assign
 from structride.dispatch.state.insertion import INFEASIBLE, cheapest_insertion, insert
 from structride.dispatch.state.pool import Pool, waiting
-from structride.dispatch.state.schedules import NOBODY, PICKUP, copy_schedule
+from structride.dispatch.state.schedules import copy_schedule
+from structride.dispatch.state.stops import NOBODY, PICKUP
 from structride.dispatch.state.world import World
 from structride.dispatch.tracking.amendments import drop_request
 from structride.kernels.arrays import Flags, Ints, Record, Records, record

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from structride.dispatch.state.pool import Pool, waiting
-from structride.dispatch.state.schedules import DROPOFF, PICKUP, Schedules, is_available
+from structride.dispatch.state.schedules import Schedules, is_available
+from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.kernels.arrays import Ints, Record, Records, record
 from structride.kernels.compiling import inner, kernel
 from structride.roads.network import Network

@@ -5,10 +5,11 @@ from typing import NamedTuple
 from structride.dispatch.search.candidates import RIDE, TRIAL, Search
 from structride.dispatch.search.pricing import highest_price, price_of, schedule_price
 from structride.dispatch.state.insertion import INFEASIBLE
-from structride.dispatch.state.schedules import DROPOFF, NOBODY, NOWHERE, PICKUP, position_of, retime
+from structride.dispatch.state.schedules import measure_leg, position_of, retime
+from structride.dispatch.state.stops import DROPOFF, NOBODY, NOWHERE, PICKUP
 from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.compiling import inner
-from structride.roads.routing.travel_times import time_from, time_to
+from structride.roads.routing.travel_times import time_from
 from structride.units import ticks
 
 IMMINENT = ticks(30)  # a rider whose vehicle is this near keeps it
@@ -74,12 +75,14 @@ def saving(number: int, request: int, search: Search) -> int:
 @inner
 def _may_move(stop: Record, now: int) -> bool:
     """Riders and drivers dislike a change of vehicle, so nobody who has had one is given another."""
-    return bool(stop.action == PICKUP and not stop.moves and now + IMMINENT <= stop.arrival <= stop.deadline)
+    return bool(
+        stop.action == PICKUP and not stop.moves and not stop.booked and now + IMMINENT <= stop.arrival <= stop.deadline
+    )
 
 
 @inner
 def _is_on_time(vehicle: Record, stops: Records) -> bool:
-    """With a stop gone a party may board sooner, and then sit past its limit on the ride while the vehicle waits."""
+    """A vehicle that is late is left to supervision."""
     late = False
     for position in range(vehicle.length):
         late |= stops[position].arrival > stops[position].deadline
@@ -91,13 +94,14 @@ def _copy_without(number: int, request: int, search: Search) -> None:
     fleet = search.fleet
     search.scratch.vehicles[TRIAL] = fleet.vehicles[number]
     vehicle, stops = search.scratch.vehicles[TRIAL], search.scratch.stops[TRIAL]
-    vehicle.length, node, skipped = 0, vehicle.node, False
+    vehicle.length, skipped = 0, False
     for position in range(fleet.vehicles[number].length):
         stop = fleet.stops[number, position]
         if stop.request != request:
             stops[vehicle.length] = stop
+            vehicle.length += 1
             if skipped:
-                stops[vehicle.length].leg = time_to(search.roads.times, stop.node, node)
-            vehicle.length, node = vehicle.length + 1, stop.node
+                measure_leg(vehicle, stops, vehicle.length - 1, search.roads.times)
         skipped = stop.request == request
+    measure_leg(vehicle, stops, vehicle.length, search.roads.times)
     retime(vehicle, stops)

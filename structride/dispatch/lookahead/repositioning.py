@@ -11,7 +11,8 @@ import numpy as np
 
 from structride.dispatch.lookahead.forecast import RECENT, Forecast, mean_allowance, mean_trip
 from structride.dispatch.lookahead.zone_times import ZoneTimes
-from structride.dispatch.state.schedules import NOBODY, NOWHERE, Schedules, is_available
+from structride.dispatch.state.schedules import Schedules, has_time_to_move, is_available
+from structride.dispatch.state.stops import NOBODY, NOWHERE
 from structride.kernels.arrays import Floats, Ints, Records, record
 from structride.kernels.compiling import inner, kernel
 from structride.roads.routing.travel_times import TravelTimes, time_from, time_to
@@ -198,12 +199,12 @@ def _most_central(origins: Ints, times: TravelTimes) -> int:
 
 @inner
 def _take_nearest(plan: Plan, source: int, goal: int, vehicles: Records, times: TravelTimes) -> int:
-    """Take it off its zone's list. Return NOBODY if closed roads or the ends of their shifts hold all of them."""
+    """Take it off its zone's list. Return NOBODY if closed roads or their plans hold all of them."""
     best, before_best, least = NOBODY, NOBODY, CLOSED
     before, number = NOBODY, int(plan.zones[source].standing)
     while number != NOBODY:
         drive = time_to(times, goal, vehicles[number].node)
-        if drive < least and vehicles[number].ready + drive < vehicles[number].shift_end:
+        if drive < least and has_time_to_move(vehicles[number], goal, drive, times):
             best, before_best, least = number, before, drive
         before, number = number, plan.next_standing[number]
     if before_best != NOBODY:

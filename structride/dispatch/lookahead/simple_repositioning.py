@@ -6,7 +6,8 @@ import numpy as np
 
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Pool, waiting
-from structride.dispatch.state.schedules import NOWHERE, PICKUP, is_available
+from structride.dispatch.state.schedules import has_time_to_move, is_available
+from structride.dispatch.state.stops import NOWHERE, PICKUP
 from structride.kernels.arrays import Records
 from structride.kernels.compiling import kernel
 from structride.roads.routing.travel_times import TravelTimes, time_to
@@ -49,7 +50,9 @@ def follow_requests(pool: Pool, vehicles: Records, times: TravelTimes, rule: Cov
             covering += away <= rule.radius
             if covering == rule.wanted:
                 break
-            if rule.radius < away < least and standing[candidate]:
+            if not (rule.radius < away < least and standing[candidate]):
+                continue
+            if has_time_to_move(vehicles[idle[candidate]], origin, away, times):
                 nearest, least = candidate, away
         if covering < rule.wanted and nearest >= 0:
             vehicle = vehicles[idle[nearest]]

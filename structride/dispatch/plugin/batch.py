@@ -12,8 +12,9 @@ from structride.dispatch.sard.graph_building import Sharing, least_cosine, link_
 from structride.dispatch.state.engine_state import EngineState
 from structride.dispatch.state.insertion import INFEASIBLE
 from structride.dispatch.state.pool import waiting
-from structride.dispatch.state.schedules import NOWHERE, Duty, empty_schedules
+from structride.dispatch.state.schedules import Duty, empty_schedules
 from structride.dispatch.state.shareability import empty_graph
+from structride.dispatch.state.stops import NOWHERE
 from structride.dispatch.state.world import hold_world
 from structride.errors import StructRideError
 from structride.kernels.arrays import Ints

@@ -5,7 +5,8 @@ import numpy as np
 from structride.dispatch.state.assignment import assign
 from structride.dispatch.state.insertion import INFEASIBLE, cheapest_insertion, insert
 from structride.dispatch.state.pool import Obstacle, Pool, waiting
-from structride.dispatch.state.schedules import PICKUP, Schedules, copy_schedule, is_available
+from structride.dispatch.state.schedules import Schedules, copy_schedule, is_available, is_on_shift
+from structride.dispatch.state.stops import PICKUP
 from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.compiling import inner, kernel
 from structride.roads.routing.travel_times import TravelTimes, time_to
@@ -66,7 +67,7 @@ def note_obstacles(pool: Pool, fleet: Schedules, times: TravelTimes) -> None:
 
 @inner
 def _is_near(vehicle: Record, pickup: Record, times: TravelTimes) -> bool:
-    if not is_available(vehicle) or pickup.deadline > vehicle.shift_end:
+    if not is_available(vehicle) or not is_on_shift(vehicle, pickup):
         return False
     return bool(vehicle.ready + time_to(times, pickup.node, vehicle.node) <= pickup.deadline)
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from structride.dispatch.state.loads import seats
-from structride.dispatch.state.schedules import DROPOFF, NOWHERE, PICKUP, Schedules
+from structride.dispatch.state.schedules import Schedules
+from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP
 from structride.kernels.arrays import Record, Records
 from structride.units import TICKS_PER_SECOND
 

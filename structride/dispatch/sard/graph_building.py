@@ -8,8 +8,8 @@ from structride.dispatch.search.nearby import expect_search
 from structride.dispatch.search.threads import ALONE, Threads
 from structride.dispatch.state.loads import fits
 from structride.dispatch.state.pool import waiting
-from structride.dispatch.state.schedules import DROPOFF, PICKUP
 from structride.dispatch.state.shareability import are_neighbours
+from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.dispatch.state.world import World
 from structride.kernels.arrays import Floats, Ints, Records
 from structride.kernels.atomics import fetch_and_add

@@ -7,8 +7,9 @@ import numpy as np
 from structride.dispatch.state.insertion import INFEASIBLE, cheapest_insertion, insert
 from structride.dispatch.state.loads import most_parties
 from structride.dispatch.state.pool import Pool
-from structride.dispatch.state.schedules import DROPOFF, Schedules, copy_schedule, driving_time, empty_schedules
+from structride.dispatch.state.schedules import Schedules, copy_schedule, driving_time, empty_schedules
 from structride.dispatch.state.shareability import ShareabilityGraph, are_neighbours, shareability_loss
+from structride.dispatch.state.stops import DROPOFF
 from structride.kernels.arrays import Ints
 from structride.kernels.bits import count_bits, lowest_bit
 from structride.kernels.compiling import inner, kernel

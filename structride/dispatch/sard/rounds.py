@@ -8,8 +8,9 @@ from structride.dispatch.sard.grouping import MOST_GROUPS, MOST_PROPOSERS, Addit
 from structride.dispatch.search.candidates import Queues, next_candidate
 from structride.dispatch.state.assignment import assign
 from structride.dispatch.state.pool import Pool, waiting
-from structride.dispatch.state.schedules import NOBODY, PICKUP, Schedules
+from structride.dispatch.state.schedules import Schedules
 from structride.dispatch.state.shareability import ShareabilityGraph
+from structride.dispatch.state.stops import NOBODY, PICKUP
 from structride.dispatch.state.world import World
 from structride.kernels.arrays import Ints
 from structride.kernels.compiling import inner, kernel

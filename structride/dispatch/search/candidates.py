@@ -10,7 +10,8 @@ from structride.dispatch.search.threads import Threads
 from structride.dispatch.state.insertion import INFEASIBLE, cheapest_insertion
 from structride.dispatch.state.loads import fits
 from structride.dispatch.state.pool import Obstacle
-from structride.dispatch.state.schedules import NOBODY, PICKUP, STOP, VEHICLE, Schedules
+from structride.dispatch.state.schedules import VEHICLE, Schedules, is_on_shift
+from structride.dispatch.state.stops import NOBODY, PICKUP, STOP
 from structride.dispatch.state.world import World
 from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.atomics import fetch_and_add
@@ -125,7 +126,7 @@ def _queue(heap: Ints, index: ByZone, state: Record, ride: Records, search: Sear
 @inner
 def _any_on_shift(numbers: Ints, fleet: Schedules, pickup: Record) -> bool:
     place = 0
-    while place < len(numbers) and pickup.deadline > fleet.vehicles[numbers[place]].shift_end:
+    while place < len(numbers) and not is_on_shift(fleet.vehicles[numbers[place]], pickup):
         place += 1
     return place < len(numbers)
 
@@ -163,7 +164,7 @@ def obstacle_among(nearby: Ints, fleet: Schedules, ride: Records, times: TravelT
     party, obstacle = ride[PICKUP].change, Obstacle.NO_VEHICLE_NEAR.value
     for number in nearby:
         vehicle, stops = fleet.vehicles[number], fleet.stops[number]
-        if ride[PICKUP].deadline > vehicle.shift_end:
+        if not is_on_shift(vehicle, ride[PICKUP]):
             continue
         obstacle = Obstacle.VEHICLES_COMMITTED.value
         cramped = not fits(vehicle.aboard + party, vehicle.capacity)

@@ -8,8 +8,8 @@ import numpy as np
 
 from structride.dispatch.search.candidates import Queues
 from structride.dispatch.state.pool import Pool, waiting
-from structride.dispatch.state.schedules import NOBODY, PICKUP
 from structride.dispatch.state.shareability import ShareabilityGraph, shareability_loss
+from structride.dispatch.state.stops import NOBODY, PICKUP
 from structride.kernels.arrays import Ints
 from structride.kernels.compiling import kernel
 from structride.kernels.heap import item_of, priority_of

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.dispatch.state.schedules import DROPOFF, PICKUP, Schedules, departure, is_available
+from structride.dispatch.state.schedules import Schedules, departure, is_available
+from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.kernels.arrays import Ints, Record, Records, record
 from structride.kernels.bits import lowest_bit
 from structride.kernels.compiling import inner, kernel

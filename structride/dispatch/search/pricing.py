@@ -6,7 +6,8 @@ import numpy as np
 
 from structride.dispatch.state.insertion import INFEASIBLE, Insertion, cheapest_insertion, insert
 from structride.dispatch.state.loads import spare_seats
-from structride.dispatch.state.schedules import DROPOFF, NOWHERE, PICKUP, Schedules, copy_into, driving_time
+from structride.dispatch.state.schedules import Schedules, copy_into, driving_time
+from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP
 from structride.kernels.arrays import Floats, Record, Records
 from structride.kernels.compiling import inner
 from structride.roads.routing.travel_times import TravelTimes

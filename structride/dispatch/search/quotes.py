@@ -7,7 +7,8 @@ from structride.dispatch.search.nearby import all_within_reach
 from structride.dispatch.search.pricing import Prices, highest_price
 from structride.dispatch.state.insertion import cheapest_insertion, insert
 from structride.dispatch.state.pool import Obstacle, describe_ride
-from structride.dispatch.state.schedules import NOBODY, PICKUP, STOP, Schedules, copy_schedule
+from structride.dispatch.state.schedules import Schedules, copy_schedule
+from structride.dispatch.state.stops import NOBODY, PICKUP, STOP
 from structride.kernels.arrays import Records
 from structride.kernels.compiling import kernel
 from structride.roads.routing.travel_times import TravelTimes

@@ -3,8 +3,8 @@
 import numpy as np
 
 from structride.dispatch.state.pool import Obstacle, describe_ride, waiting
-from structride.dispatch.state.schedules import NOBODY, PICKUP
 from structride.dispatch.state.shareability import remove_leavers
+from structride.dispatch.state.stops import NOBODY, PICKUP
 from structride.dispatch.state.world import World
 from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.compiling import inner, kernel

@@ -41,6 +41,11 @@ def seats(load: int) -> int:
 
 
 @inner
+def wheelchair_places(load: int) -> int:
+    return seats(load >> 16)
+
+
+@inner
 def spare_seats(load: int, capacity: int) -> int:
     """Count those that a newcomer could have, which is none beside a private party."""
     return 0 if load >> 48 >= ALL_PRIVACY else max(seats(capacity) - seats(load), 0)
@@ -49,4 +54,4 @@ def spare_seats(load: int, capacity: int) -> int:
 @inner
 def most_parties(capacity: int) -> int:
     """Each takes at least a seat, a wheelchair place or a luggage place."""
-    return seats(capacity) + seats(capacity >> 16) + seats(capacity >> 32)
+    return seats(capacity) + wheelchair_places(capacity) + seats(capacity >> 32)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.dispatch.state.schedules import DROPOFF, PICKUP, STOP
+from structride.dispatch.state.stops import DROPOFF, PICKUP, STOP
 from structride.kernels.arrays import Ints, Record, Records, enlarged, record
 from structride.kernels.compiling import inner, kernel
 from structride.roads.routing.travel_times import TravelTimes, time_from
@@ -36,6 +36,12 @@ class Obstacle(IntEnum):
     FLEET_BUSY = 3
     NOT_CONSIDERED = 4
     VEHICLES_FAILED = 5
+    # The rest are why a booking ahead is refused.
+    FULLY_BOOKED = 6
+    NO_SHIFT = 7
+    PARTY_TOO_LARGE = 8
+    NO_WHEELCHAIR_PLACE = 9
+    IMPOSSIBLE_TIMES = 10
 
 
 WAITING = record(
@@ -83,6 +89,7 @@ def describe_ride(ride: Records, request: Record, margin: int, times: TravelTime
     pickup.spare, dropoff.spare = request.pickup_deadline - pickup.deadline, margin
     pickup.ride_limit = dropoff.ride_limit = request.ride_limit
     pickup.moves = dropoff.moves = 0
+    pickup.booked = dropoff.booked = pickup.pinned = dropoff.pinned = False
     pickup.request = dropoff.request = request.number
     pickup.earliest = dropoff.earliest = request.earliest
     pickup.dwell = dropoff.dwell = request.dwell

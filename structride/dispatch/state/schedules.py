@@ -5,15 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from structride.dispatch.state.stops import ABSENT, DROPOFF, NO_LIMIT, NOWHERE, PICKUP, STOP, halt
+from structride.dispatch.state.waiting import keep_ride_limits, wait_empty
 from structride.kernels.arrays import Record, Records, record
-from structride.kernels.compiling import inner
-from structride.roads.routing.travel_times import TravelTimes, time_to
+from structride.kernels.compiling import inner, shared_step
+from structride.roads.routing.travel_times import TravelTimes, time_from, time_to
 from structride.units import NEVER
-
-PICKUP, DROPOFF = 0, 1
-ACTIONS = ("pickup", "dropoff")
-NOWHERE = NOBODY = ABSENT = -1  # no node, no vehicle, no position
-NO_LIMIT = 1 << 30
 
 
 class Duty(IntEnum):
@@ -22,40 +19,31 @@ class Duty(IntEnum):
     BROKEN_DOWN = 2
 
 
-STOP = record(
-    request=np.int64,
-    earliest=np.int64,
-    deadline=np.int64,  # that plans keep to
-    change=np.int64,  # in the vehicle's load
-    node=np.int32,
-    dwell=np.int32,
-    spare=np.int32,  # from the deadline to the one that was promised
-    ride_limit=np.int32,  # from the end of boarding to the drop-off, or NO_LIMIT
-    action=np.int16,
-    moves=np.int16,  # times that its party has been handed to another vehicle
-    # The rest follow from the schedule that the stop is in.
-    leg=np.int32,  # driving time from the stop before
-    arrival=np.int64,  # when boarding or leaving begins
-    latest=np.int64,  # the last arrival that suits this stop and all after it: arrival + the paper's buffer time
-    load=np.int64,  # on leaving
-)
-
 VEHICLE = record(
     ready=np.int64,  # when it is at `node`
     length=np.int64,  # of its schedule
     capacity=np.int64,
     aboard=np.int64,
     seen=np.int64,  # when it last reported where it was
+    heard=np.int64,  # when a report last arrived, if that was later: a phone's clock may be slow
     busy_since=np.int64,  # when it last had no need to move
     at_stop_since=np.int64,  # since when its pings have come from its next stop, or NEVER
-    shift_end=np.int64,
+    shift_end=np.int64,  # it makes no pickup after that
+    next_by=np.int64,  # when it must be at `next_node`, if it is `committed`
+    next_node=np.int32,
+    next_leg=np.int32,  # from its last stop to there
     node=np.int32,  # the first node at which it can turn
     goal=np.int32,  # where it is repositioning to, or NOWHERE
+    halt=np.int32,  # the time that it takes to pull in and out at a door
     drift=np.int32,  # how far its ETAs have moved since it was last told them
     pickups=np.int16,  # among its stops
     locked=np.int8,  # 1 when its first stop is so near that nothing may go before it
     duty=np.int8,
     silent=np.bool_,
+    resting=np.bool_,  # it is between shifts or on a break
+    committed=np.bool_,  # the plan has more for it after its schedule: a booked ride, a break or the way to its depot
+    limited=np.bool_,  # a party that it has yet to pick up has a limit on its ride
+    boarding=np.bool_,  # the driver has said that its first stop has begun
     freed=np.bool_,  # since the last search, it may have become able to take a request that it could not
     changed=np.bool_,  # it must be told its schedule
 )
@@ -74,18 +62,13 @@ def empty_schedules(rows: int, width: int) -> Schedules:
 
 @inner
 def is_available(vehicle: Record) -> bool:
-    return bool((vehicle.duty == Duty.ONLINE.value) & (not vehicle.silent))
+    return bool((vehicle.duty == Duty.ONLINE.value) & (not vehicle.silent) & (not vehicle.resting))
 
 
 @inner
 def note_report(vehicle: Record, time: int) -> None:
     vehicle.freed |= vehicle.silent
     vehicle.seen, vehicle.silent = max(vehicle.seen, time), False
-
-
-@inner
-def promise(stop: Record) -> int:
-    return int(stop.deadline + stop.spare)
 
 
 @inner
@@ -98,10 +81,7 @@ def position_of(vehicle: Record, stops: Records, request: int, action: int) -> i
 
 @inner
 def limit_ride(vehicle: Record, stops: Records, pickup: Record, boarded: int) -> None:
-    """Turn a party's limit on its ride into a drop-off deadline.
-
-    Later insertions can only delay the pickup, so keeping to that deadline keeps to the limit.
-    """
+    """Once a party has boarded, turn its limit on the ride into a drop-off deadline."""
     if pickup.ride_limit != NO_LIMIT:
         position = position_of(vehicle, stops, pickup.request, DROPOFF)
         if position != ABSENT:
@@ -121,29 +101,89 @@ def departure(vehicle: Record, stops: Records, position: int) -> tuple[int, int,
 
 @inner
 def measure_leg(vehicle: Record, stops: Records, position: int, times: TravelTimes) -> None:
-    if position < vehicle.length:
+    """The position after the last stop stands for the way on to the vehicle's later work."""
+    if position < vehicle.length + vehicle.committed:
         before = stops[position - 1].node if position else vehicle.node
-        stops[position].leg = time_to(times, stops[position].node, before)
+        node = stops[position].node if position < vehicle.length else vehicle.next_node
+        leg = time_to(times, node, before) + (halt(vehicle, before, node) if position else 0)
+        if position < vehicle.length:
+            stops[position].leg = leg
+        else:
+            vehicle.next_leg = leg
+
+
+@inner
+def halt_at_first_stop(vehicle: Record, stops: Records) -> int:
+    onward = stops[1].node if vehicle.length > 1 else vehicle.next_node if vehicle.committed else NOWHERE
+    return halt(vehicle, stops[0].node, onward)
 
 
 @inner
 def retime(vehicle: Record, stops: Records) -> None:
     """Work out arrivals, loads and buffers from the legs."""
-    time, load, vehicle.pickups = vehicle.ready, vehicle.aboard, 0
+    time, load, pickups = vehicle.ready, vehicle.aboard, 0
+    limited = waits_with_riders = False
     for position in range(vehicle.length):
         stop = stops[position]
+        waits_with_riders |= (stop.earliest > time + stop.leg) & (load != 0)
+        limited |= (stop.ride_limit != NO_LIMIT) & (stop.action == PICKUP)
+        pickups += stop.action == PICKUP
         stop.arrival = max(time + stop.leg, stop.earliest)
         stop.load = load = load + stop.change
         time = stop.arrival + stop.dwell
-        if stop.action == PICKUP:
-            vehicle.pickups += 1
-            limit_ride(vehicle, stops, stop, time)
-    leave_by = NEVER
+    vehicle.pickups, vehicle.limited, leave_by = pickups, limited, NEVER
+    # What is late already has no buffer: the schedule stays valid, and nothing may make it later.
+    if vehicle.committed and vehicle.length:
+        vehicle.next_by = max(vehicle.next_by, time + vehicle.next_leg)
+        leave_by = vehicle.next_by - vehicle.next_leg
     for position in range(vehicle.length - 1, -1, -1):
         stop = stops[position]
-        # A stop that is late already has no buffer: the schedule stays valid, and nothing may make it later.
-        stop.latest = min(max(stop.deadline, stop.arrival), leave_by - stop.dwell)
+        deadline = min(stop.deadline, vehicle.shift_end if stop.action == PICKUP else NEVER)
+        stop.latest = min(max(deadline, stop.arrival), leave_by - stop.dwell)
         leave_by = stop.latest - stop.leg
+    if waits_with_riders:
+        _put_off_pickups(vehicle, stops)
+
+
+@shared_step
+def _put_off_pickups(vehicle: Record, stops: Records) -> None:
+    first, arrival = stops[0], stops[0].arrival
+    keep_ride_limits(stops, vehicle.length)
+    wait_empty(stops, vehicle.length)
+    if first.arrival > arrival:
+        first.earliest = first.arrival  # so that the wait before it does not count as a no-show
+
+
+@inner
+def is_on_shift(vehicle: Record, pickup: Record) -> bool:
+    return bool(max(vehicle.ready, pickup.earliest) <= vehicle.shift_end)
+
+
+@inner
+def is_back_in_time(vehicle: Record, node: int, leaves: int, times: TravelTimes) -> bool:
+    """Tell whether a vehicle that is free at that node and time keeps the rest of its plan."""
+    if not vehicle.committed:
+        return True
+    onward = halt(vehicle, node, vehicle.next_node) + time_from(times, node, vehicle.next_node)
+    return bool(leaves + onward <= vehicle.next_by)
+
+
+@inner
+def has_time_to_move(vehicle: Record, goal: int, drive: int, times: TravelTimes) -> bool:
+    arrival = vehicle.ready + drive
+    return bool(arrival < vehicle.shift_end and is_back_in_time(vehicle, goal, arrival, times))
+
+
+@inner
+def replace_stops(vehicle: Record, stops: Records, others: Records, times: TravelTimes) -> None:
+    if vehicle.length == 0 or len(others) == 0 or others[0].request != stops[0].request:
+        vehicle.locked, vehicle.at_stop_since, vehicle.boarding = 0, NEVER, False
+    vehicle.length, vehicle.goal, vehicle.changed = len(others), NOWHERE, True
+    for position in range(len(others)):
+        stops[position] = others[position]
+    for position in range(len(others) + 1):
+        measure_leg(vehicle, stops, position, times)
+    retime(vehicle, stops)
 
 
 @inner
@@ -154,7 +194,7 @@ def remove_stop(vehicle: Record, stops: Records, position: int) -> None:
     for later in range(position, vehicle.length):
         stops[later] = stops[later + 1]
     if position == 0:
-        vehicle.locked, vehicle.at_stop_since = 0, NEVER
+        vehicle.locked, vehicle.at_stop_since, vehicle.boarding = 0, NEVER, False
 
 
 @inner

@@ -4,19 +4,8 @@ import numpy as np
 
 from structride.dispatch.state.loads import fits
 from structride.dispatch.state.pool import Pool, describe_ride, waiting
-from structride.dispatch.state.schedules import (
-    ABSENT,
-    DROPOFF,
-    NOWHERE,
-    PICKUP,
-    STOP,
-    Schedules,
-    measure_leg,
-    note_report,
-    position_of,
-    remove_stop,
-    retime,
-)
+from structride.dispatch.state.schedules import Schedules, measure_leg, note_report, position_of, remove_stop, retime
+from structride.dispatch.state.stops import ABSENT, DROPOFF, NOWHERE, PICKUP, STOP
 from structride.dispatch.tracking.movement import RETELL_DRIFT, finish_stop
 from structride.kernels.arrays import Record, Records
 from structride.kernels.compiling import inner, kernel
@@ -113,7 +102,7 @@ def first_without_a_seat(fleet: Schedules, number: int) -> int:
 
 @inner
 def _replan(vehicle: Record, stops: Records, times: TravelTimes) -> None:
-    for position in range(vehicle.length):
+    for position in range(vehicle.length + 1):
         measure_leg(vehicle, stops, position, times)
     retime(vehicle, stops)
     vehicle.freed = vehicle.changed = True

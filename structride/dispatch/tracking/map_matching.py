@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from structride.dispatch.state.schedules import NOWHERE, Schedules, note_report
+from structride.dispatch.state.schedules import Schedules, note_report
+from structride.dispatch.state.stops import NOWHERE
 from structride.dispatch.tracking.movement import relocate
 from structride.kernels.arrays import Floats, Ints, Record, Records, record
 from structride.kernels.compiling import inner, kernel

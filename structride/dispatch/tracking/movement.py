@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from structride.dispatch.state.schedules import NOWHERE, PICKUP, Duty, limit_ride, measure_leg, remove_stop, retime
+from structride.dispatch.state.schedules import (
+    Duty,
+    halt_at_first_stop,
+    limit_ride,
+    measure_leg,
+    position_of,
+    remove_stop,
+    retime,
+)
+from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP
 from structride.dispatch.state.world import World
 from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.compiling import inner, kernel
@@ -74,7 +83,7 @@ def _advance_busy(vehicle: Record, stops: Records, roads: Roads, now: int, lock_
             vehicle.ready = vehicle.busy_since = now
         elif stop.arrival + stop.dwell < now:
             relocate(vehicle, stops, stop.node, now - stop.dwell, roads.times)
-    locked = stop.arrival <= now + lock_within or max(vehicle.at_stop_since, stop.earliest) <= now
+    locked = stop.arrival <= now + lock_within or max(vehicle.at_stop_since, stop.earliest) <= now or vehicle.boarding
     vehicle.freed |= vehicle.locked > locked
     vehicle.locked = locked
 
@@ -109,17 +118,20 @@ def relocate(vehicle: Record, stops: Records, node: int, ready: int, times: Trav
 def finish_stop(vehicle: Record, stops: Records, position: int, leaves: int, times: TravelTimes) -> None:
     """Take a stop off the schedule: the vehicle has served it, and leaves it at `leaves`."""
     stop = stops[position]
-    node = stop.node
-    as_planned = position == 0 and leaves == stop.arrival + stop.dwell
+    node, halted = stop.node, halt_at_first_stop(vehicle, stops) if position == 0 else 0
+    as_planned = position == 0 and leaves == stop.arrival + stop.dwell + halted and not vehicle.limited
     vehicle.freed |= not as_planned or vehicle.length + 2 > len(stops)
     vehicle.changed |= position > 0
     vehicle.aboard += stop.change
     if stop.action == PICKUP:
-        limit_ride(vehicle, stops, stop, leaves)
+        limit_ride(vehicle, stops, stop, leaves - halted)
+        if leaves < stop.earliest:  # the party has boarded early, and need not wait to get out
+            stops[position_of(vehicle, stops, stop.request, DROPOFF)].earliest = leaves
     remove_stop(vehicle, stops, position)
     if as_planned:
         vehicle.node, vehicle.ready = node, leaves
+        stops[0].leg -= halted
     else:
-        vehicle.locked, vehicle.at_stop_since = 0, NEVER
+        vehicle.locked, vehicle.at_stop_since, vehicle.boarding = 0, NEVER, False
         measure_leg(vehicle, stops, position, times)
         relocate(vehicle, stops, node, leaves, times)

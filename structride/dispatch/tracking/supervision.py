@@ -10,7 +10,8 @@ from structride.dispatch.search.nearby import all_within_reach
 from structride.dispatch.search.pricing import Prices
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.insertion import cheapest_insertion, insert
-from structride.dispatch.state.schedules import DROPOFF, NOBODY, PICKUP, STOP, Duty, Schedules, position_of, promise
+from structride.dispatch.state.schedules import Duty, Schedules, position_of
+from structride.dispatch.state.stops import DROPOFF, NOBODY, PICKUP, STOP, promise
 from structride.dispatch.tracking.amendments import drop_request
 from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.compiling import inner, kernel
@@ -51,7 +52,7 @@ def inspect(fleet: Schedules, now: int, rules: Timeouts) -> tuple[Ints, Ints]:
     found = quiet = 0
     for number in range(len(fleet.vehicles)):
         vehicle, stops = fleet.vehicles[number], fleet.stops[number]
-        lost = vehicle.length > 0 and now - max(vehicle.seen, vehicle.busy_since) > rules.release
+        lost = vehicle.length > 0 and now - max(vehicle.seen, vehicle.heard, vehicle.busy_since) > rules.release
         if not vehicle.silent and (lost or _is_silent(vehicle, now, rules)):
             vehicle.silent, silenced[quiet] = True, number
             quiet += 1
@@ -67,9 +68,9 @@ def inspect(fleet: Schedules, now: int, rules: Timeouts) -> tuple[Ints, Ints]:
 @inner
 def _is_silent(vehicle: Record, now: int, rules: Timeouts) -> bool:
     """A parked vehicle need not ping, so a busy one's silence counts from when it had to set off."""
-    if vehicle.length and now - max(vehicle.seen, vehicle.busy_since) > rules.silent:
+    if vehicle.length and now - max(vehicle.seen, vehicle.heard, vehicle.busy_since) > rules.silent:
         return True
-    return bool(now - vehicle.seen > rules.parked_silent)
+    return bool(now - max(vehicle.seen, vehicle.heard) > rules.parked_silent)
 
 
 @inner

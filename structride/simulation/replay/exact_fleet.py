@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from structride.dispatch.dispatcher import Dispatcher
-from structride.dispatch.state.schedules import NOWHERE, Schedules
+from structride.dispatch.state.schedules import Schedules, halt_at_first_stop
+from structride.dispatch.state.stops import NOWHERE
 from structride.dispatch.tracking.movement import finish_stop
 from structride.kernels.arrays import Ints, Records, record
 from structride.kernels.compiling import inner, kernel
@@ -86,7 +87,7 @@ def _drive_until(held: Held[Journeys], now: int) -> None:
             if vehicle.length:
                 stop = stops[0]
                 log_visit(log, number, stop.arrival, stop.node, stop.request, stop.action)
-                finish_stop(vehicle, stops, 0, stop.arrival + stop.dwell, times)
+                finish_stop(vehicle, stops, 0, stop.arrival + stop.dwell + halt_at_first_stop(vehicle, stops), times)
                 _take_errand(journeys, fleet, number, times)
             else:
                 log_visit(log, number, journeys.due[number], vehicle.goal, NO_REQUEST, VIA)

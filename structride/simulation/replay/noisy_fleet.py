@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from structride.dispatch.dispatcher import Dispatcher
-from structride.dispatch.state.schedules import NOWHERE, PICKUP, Duty, Schedules, note_report
+from structride.dispatch.state.schedules import Duty, Schedules, halt_at_first_stop, note_report
+from structride.dispatch.state.stops import NOWHERE, PICKUP
 from structride.dispatch.tracking.map_matching import PING
 from structride.dispatch.tracking.movement import finish_stop
 from structride.kernels.arrays import Flags, Floats, Ints, Record, Records, record
@@ -118,7 +119,7 @@ def _drive(world: World, log: Log, fleet: Schedules, number: int, roads: Roads, 
             return
         begins = max(car.ready, stop.earliest)
         log_visit(log, number, begins, car.node, stop.request, stop.action)
-        car.tail, car.ready, car.logged = car.node, begins + stop.dwell, True
+        car.tail, car.ready, car.logged = car.node, begins + stop.dwell + halt_at_first_stop(vehicle, stops), True
         finish_stop(vehicle, stops, 0, car.ready, roads.times)
         note_report(vehicle, car.ready)
 

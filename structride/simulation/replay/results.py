@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from structride.dispatch.state.schedules import DROPOFF, PICKUP
+from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.kernels.arrays import Flags, Floats, Ints
 from structride.simulation.figures import ON_TIME_WITHIN_SECONDS, spread
 from structride.simulation.replay.runner import CANCELLED, ENDINGS, NO_ENDING, NO_SHOW, Run

@@ -11,7 +11,8 @@ from structride.dispatch.algorithm import Algorithm
 from structride.dispatch.dispatcher import Changes, Dispatcher
 from structride.dispatch.settings import DEFAULTS, Settings
 from structride.dispatch.state.pool import REQUEST, Obstacle
-from structride.dispatch.state.schedules import DROPOFF, PICKUP, Duty
+from structride.dispatch.state.schedules import Duty
+from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.dispatch.warmup import two_node_city, warm_up
 from structride.dispatch.windows import boarding_time, ride_windows
 from structride.errors import InputError

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.dispatch.state.schedules import ACTIONS, Schedules
+from structride.dispatch.state.schedules import Schedules
+from structride.dispatch.state.stops import ACTIONS
 from structride.kernels.arrays import Ints, Records, enlarged, record
 from structride.kernels.compiling import inner
 

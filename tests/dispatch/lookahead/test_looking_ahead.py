@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from structride.dispatch.search.pricing import Prices, price_of
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Obstacle, waiting
-from structride.dispatch.state.schedules import NOWHERE, empty_schedules
+from structride.dispatch.state.schedules import empty_schedules
+from structride.dispatch.state.stops import NOWHERE
 from structride.errors import InputError
 from structride.simulation.replay.exact_fleet import ExactFleet
 from tests.support import reference

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from structride.dispatch.baselines.darm_dprs.q_network import FEATURES, HIDDEN, QNetwork, evaluate
-from structride.dispatch.state.schedules import NOWHERE, Schedules, is_available
+from structride.dispatch.state.schedules import Schedules, has_time_to_move, is_available
+from structride.dispatch.state.stops import NOWHERE
 from structride.kernels.arrays import Floats, Ints, Records
 from structride.kernels.compiling import inner, kernel
 from structride.roads.city import City
@@ -106,7 +107,7 @@ def send_idle(
                 options[row, 1 + rank, feature] = features[feature, best]
         goal = grid.spot[targets[chosen]]
         drive = time_to(times, goal, vehicle.node)
-        if chosen and drive < CLOSED and vehicle.ready + drive < vehicle.shift_end:
+        if chosen and drive < CLOSED and has_time_to_move(vehicle, goal, drive, times):
             vehicle.goal, vehicle.changed, drives[row] = goal, True, drive
         else:
             chosen = 0

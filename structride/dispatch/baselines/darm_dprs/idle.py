@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from structride.dispatch.state.schedules import NOWHERE, Duty
+from structride.dispatch.state.schedules import Duty
+from structride.dispatch.state.stops import NOWHERE
 from structride.kernels.arrays import Ints, Records
 
 

@@ -14,7 +14,8 @@ from structride.dispatch.search.nearby import EVERYONE, FREED, sort_by_zone, wit
 from structride.dispatch.state.assignment import mark_assigned
 from structride.dispatch.state.insertion import INFEASIBLE, Insertion, cheapest_insertion, insert
 from structride.dispatch.state.pool import Obstacle, Pool, waiting
-from structride.dispatch.state.schedules import DROPOFF, PICKUP, Schedules, departure
+from structride.dispatch.state.schedules import Schedules, departure
+from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.kernels.arrays import Floats, Ints, Record, Records
 from structride.kernels.compiling import inner, kernel
 from structride.kernels.heap import entry, item_of, pop, push
