@@ -12,18 +12,17 @@ from structride.dispatch.search.quotes import NO_OBSTACLE
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Obstacle
 from structride.dispatch.state.stops import ACTIONS, DROPOFF, NOWHERE, PICKUP
-from structride.dispatch.tracking.map_matching import PING
-from structride.dispatch.tracking.trust import trust
+from structride.dispatch.tracking.trust import hear_from, trust
+from structride.kernels.arrays import Ints
 from structride.roads.city import City
 from structride.roads.resnapping import vehicle_node
 from structride.runtime.stopwatch import Stopwatch
 from structride.store.records import Offer, Position, StoredSchedule, about_stop, encode
 from structride.store.worker_store import Batch, Checkpoint, Entry
 from structride.workers.console_notes import ConsoleNotes
-from structride.workers.device_clocks import DeviceClocks
+from structride.workers.live_pings import LivePings
+from structride.workers.live_positions import LivePositions
 from structride.workers.numbering import Requests, Vehicles, request_row
-
-Pings = dict[int, tuple[int, int, float, float, float]]  # vehicle -> its latest, as a PING
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +35,10 @@ class LiveState:
         self._network = city.network
         self._requests, self._vehicles = Requests(city.network), Vehicles(self.dispatcher)
         self._replanned: set[int] = set()  # vehicles to checkpoint whole
-        self._moved: set[int] = set()  # vehicles whose position to checkpoint
+        self._moved: list[Ints] = []  # vehicles whose position to store
         self._notes = ConsoleNotes(self.dispatcher, self._requests, self._vehicles)
-        self._clocks = DeviceClocks()
+        self._pings = LivePings(self._vehicles.number)
+        self._positions = LivePositions(self.dispatcher, self._vehicles, checkpoint.slots)
         self._batch = Batch()
         self._restore(checkpoint)
 
@@ -47,14 +47,15 @@ class LiveState:
         for entry in commands:
             self._batch.requests_read += entry[1].get("kind") == "request"
             self._attempt(self._apply_command, entry)
-        latest: Pings = {}
         for entry in pings:
-            self._attempt(lambda fields: self._keep_latest(latest, fields), entry)
-        if latest:
-            self.dispatcher.report_positions(np.array(list(latest.values()), PING))
-            seen = self.dispatcher.state.fleet.vehicles["seen"]
-            self._vehicles.place.update({v: (lat, lon) for v, time, lat, lon, _ in latest.values() if time == seen[v]})
-            self._moved.update(latest)
+            self._attempt(self._pings.add, entry)
+        latest, heard = self._pings.take_latest()
+        if len(numbers := latest["vehicle"]):
+            self.dispatcher.report_positions(latest)
+            hear_from(self.dispatcher.state.fleet, numbers, heard)
+            taken = latest[latest["time"] == self.dispatcher.state.fleet.vehicles["seen"][numbers]]
+            self._vehicles.place[taken["vehicle"]] = np.column_stack((taken["lat"], taken["lon"]))
+            self._moved.append(numbers)
 
     def dispatch(self, now: int) -> Batch:
         """Run a batch, and return all that has changed since the last one."""
@@ -70,14 +71,15 @@ class LiveState:
             batch.ended[requests.close(number)] = "expired", Obstacle(obstacle).name.lower()
         told = [number for number in changes.vehicles.tolist() if number in self._vehicles.details]
         batch.schedules = {self._vehicles.names[number]: self._schedule(number) for number in told}
-        self._moved.update(changes.silenced)
-        self._checkpoint_vehicles(self._replanned.union(told))
+        self._checkpoint_vehicles(self._replanned.union(told), changes.silenced)
         for name in self._vehicles.drop_those_gone():
             batch.checkpoint["plans"][name] = batch.checkpoint["positions"][name] = None
+            self._positions.forget(name, batch)
+        batch.positions = self._positions.take_changed()
         if learned := self.dispatcher.algorithm.learned():
             batch.checkpoint["learned"][self.dispatcher.settings.algorithm] = encode(learned)
         batch.checkpoint["bookings"], requests.unsaved = requests.unsaved, {}
-        self._batch, self._replanned, self._moved = Batch(), set(), set()
+        self._batch, self._replanned, self._moved = Batch(), set(), []
         return batch
 
     def quote(self, offer: Offer, now: int) -> dict[str, Any]:
@@ -132,17 +134,6 @@ class LiveState:
         else:
             raise ValueError(f"unknown kind of command: {kind}")
 
-    def _keep_latest(self, latest: Pings, fields: dict[str, str]) -> None:
-        received = int(fields["time"])
-        for vehicle_id, lat, lon, heading, recorded_at in json.loads(fields["pings"]):
-            if not (abs(lat) <= 90 and abs(lon) <= 180):
-                raise ValueError(f"not a place: {lat}, {lon}")
-            if (vehicle := self._vehicles.number.get(vehicle_id)) is None:  # its registration was set aside
-                continue
-            time = received if recorded_at is None else self._clocks.correct(vehicle, int(recorded_at), received)
-            if vehicle not in latest or time >= latest[vehicle][1]:
-                latest[vehicle] = vehicle, time, lat, lon, np.nan if heading is None else float(heading)
-
     def _schedule(self, vehicle: int) -> StoredSchedule:
         stops = self.dispatcher.stops(vehicle)[["request", "action", "node", "arrival", "deadline", "spare"]].tolist()
         schedule: StoredSchedule = {
@@ -164,15 +155,18 @@ class LiveState:
             schedule["reposition_to"] = self._network.place(goal)
         return schedule
 
-    def _checkpoint_vehicles(self, replanned: set[int]) -> None:
-        checkpoint, ids, vehicles = self._batch.checkpoint, self._network.ids, self._vehicles
-        numbers = sorted((replanned | self._moved) & vehicles.details.keys())
+    def _checkpoint_vehicles(self, replanned: set[int], silenced: list[int]) -> None:
+        """Those that have only moved get their packed rows, and the rest an entry in the checkpoint too."""
+        batch, ids, vehicles = self._batch, self._network.ids, self._vehicles
+        changed = replanned.union(silenced) & vehicles.details.keys()
+        moved = np.unique(np.concatenate([np.array(list(changed), np.int64), *self._moved]))
+        numbers = sorted(changed.union(self._positions.note(moved, batch).tolist()))
         rows = self.dispatcher.state.fleet.vehicles[numbers]
         positions = rows[["node", "ready", "seen", "silent"]].tolist()
         clocks = rows[["goal", "busy_since", "at_stop_since"]].tolist()
         for number, (node, *when), (goal, busy_since, at_stop_since) in zip(numbers, positions, clocks, strict=True):
-            name = vehicles.names[number]
-            checkpoint["positions"][name] = encode([ids[node], *when, vehicles.place[number], at_stop_since])
+            name, place = vehicles.names[number], vehicles.place[number].tolist()
+            batch.checkpoint["positions"][name] = encode([ids[node], *when, place, at_stop_since])
             if number in replanned:
                 stops = self.dispatcher.stops(number)[["request", "action", "spare", "moves"]].tolist()
                 plan = {
@@ -183,7 +177,7 @@ class LiveState:
                     "goal": None if goal == NOWHERE else ids[goal],
                     "busy_since": busy_since,
                 }
-                checkpoint["plans"][name] = encode(plan)
+                batch.checkpoint["plans"][name] = encode(plan)
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         if learned := checkpoint.learned.get(self.dispatcher.settings.algorithm):
@@ -209,6 +203,9 @@ class LiveState:
             )
             for request, *_ in plan["stops"]:
                 unassigned.pop(request, None)
+        self._moved.append(np.arange(len(self._vehicles.names)))  # a run of rows is written whole
+        for name in checkpoint.slots.keys() - checkpoint.plans.keys():  # an earlier release removed it
+            self._positions.forget(name, self._batch)
         for row in unassigned.values():
             self.dispatcher.later_requests.add(row)
         self._requests.unsaved = {}  # all of that is stored already

@@ -9,7 +9,7 @@ from structride.dispatch.state.loads import party_load, vehicle_capacity
 from structride.dispatch.state.pool import REQUEST
 from structride.dispatch.state.schedules import Duty
 from structride.dispatch.state.stops import NO_LIMIT
-from structride.kernels.arrays import Records
+from structride.kernels.arrays import Records, enlarged
 from structride.roads.network import Network
 from structride.roads.resnapping import stop_node
 from structride.store.records import Booking, VehicleRecord, encode
@@ -80,7 +80,7 @@ class Vehicles:
         self.number: dict[str, int] = {}
         self.names: list[str] = []
         self.details: dict[int, VehicleRecord] = {}
-        self.place: dict[int, tuple[float, float]] = {}  # where each last reported from
+        self.place = np.empty((64, 2))  # [vehicle]: where each last reported from
         self.leaving: set[int] = set()  # removed, though a batch may have given them riders meanwhile
         self._free: list[int] = []  # numbers to use again, since the engine never drops a vehicle
 
@@ -99,6 +99,8 @@ class Vehicles:
             else:
                 self.number[name] = dispatcher.add_vehicle(node, capacity, time)
                 self.names.append(name)
+            if len(self.names) > len(self.place):
+                self.place = enlarged(self.place, 2 * len(self.place), 2)
             self.place[self.number[name]] = network.place(node)
         dispatcher.set_duty(self.number[name], duty, shift_end)
         self.details[self.number[name]] = details
@@ -115,7 +117,7 @@ class Vehicles:
         """Free the numbers of removed vehicles that have given up their riders, and return their names."""
         gone = [number for number in self.leaving if not len(self._dispatcher.stops(number))]
         for number in gone:
-            del self.number[self.names[number]], self.details[number], self.place[number]
+            del self.number[self.names[number]], self.details[number]
         self.leaving.difference_update(gone)
         self._free += gone
         return [self.names[number] for number in gone]

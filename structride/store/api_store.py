@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from structride.store.async_connection import AsyncConnection
+from structride.store.packed import pack_pings
+from structride.store.positions import read_positions
 from structride.store.records import (
     Offer,
     Position,
@@ -137,8 +139,7 @@ class ApiStore:
 
     async def position(self, vehicle_id: str) -> Position | None:
         """Return it as of the last batch."""
-        text = await self._client.hget(self._keys.positions, vehicle_id)
-        return Position(*json.loads(text)) if text else None
+        return (await read_positions(self._connection, [vehicle_id]))[0]
 
     async def update_edges(self, times: Mapping[tuple[str, str], int | None]) -> None:
         """Set edges' ticks by their ends' ids. None takes an update back."""
@@ -152,7 +153,7 @@ class ApiStore:
         return {vehicle for vehicle, details in zip(vehicle_ids, found, strict=True) if details}
 
     async def add_pings(self, pings: Sequence[StoredPing]) -> None:
-        await self._run("add_pings", encode(pings), confirm=False)
+        await self._run("add_pings", *pack_pings(pings), confirm=False)
 
     async def complete_stop(self, vehicle_id: str, request_id: str, action: str, *, after: int = -NEVER) -> str:
         """Report a pickup, a dropoff or a no_show. Return "done", or the code of what stands in the way.

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Iterable
 from typing import Any, NamedTuple, TypedDict
 
 from structride.store.async_connection import AsyncConnection
+from structride.store.positions import read_positions
 from structride.store.records import Booking, Position, StoredSchedule, VehicleRecord
 
 PAGE = 200
@@ -40,19 +41,20 @@ class VehicleView(NamedTuple):
 
 class ConsoleReads:
     def __init__(self, connection: AsyncConnection) -> None:
-        self._client, self._keys = connection.client, connection.keys
+        self._connection, self._client, self._keys = connection, connection.client, connection.keys
 
     async def vehicles(self) -> AsyncIterator[VehicleView]:
         """Leave out those that no batch has placed yet."""
         keys, start = self._keys, "-"
         while ids := await self._client.zrangebylex(keys.list("vehicles"), start, "+", 0, PAGE):
             reads = self._client.pipeline(transaction=False).hmget(keys.vehicles, ids)
-            columns = await reads.hmget(keys.positions, ids).hmget(keys.schedules, ids).execute()
+            columns = await reads.hmget(keys.schedules, ids).execute()
             # One parse for a column takes half the time of one for each vehicle.
             parsed = (json.loads(f"[{','.join(text or 'null' for text in column)}]") for column in columns)
-            for name, details, position, schedule in zip(ids, *parsed, strict=True):
+            positions = await read_positions(self._connection, ids)
+            for name, position, details, schedule in zip(ids, positions, *parsed, strict=True):
                 if details and position and schedule:
-                    yield VehicleView(name, details, Position(*position), schedule)
+                    yield VehicleView(name, details, position, schedule)
             start = f"({ids[-1]}"
 
     async def bookings(self, request_ids: Iterable[str]) -> AsyncIterator[Booking]:

@@ -2,6 +2,8 @@
 
 from importlib.resources import files
 
+from structride.store.packed import POSITION_LETTERS
+
 FORMAT = 1
 DEFAULT_REGION = "default"
 REGION_PATTERN = r"[a-z0-9][a-z0-9_-]{0,31}"
@@ -22,6 +24,7 @@ class Keys:
         self.schedules, self.set_aside = prefix + "schedules", prefix + "set-aside"
         self.bookings, self.plans, self.positions = prefix + "bookings", prefix + "plans", prefix + "positions"
         self.learned = prefix + "learned"
+        self.slots, self.latest_positions = prefix + "slots", prefix + "latest-positions"
         self.statuses, self.edge_times, self.quotes = prefix + "statuses", prefix + "edge-times", prefix + "quotes"
         self.grants, self.counters, self.barrier = prefix + "grants", prefix + "counters", prefix + "barrier"
         self.pulses, self.graph = prefix + "pulses", prefix + "graph"
@@ -49,4 +52,5 @@ def script(name: str) -> str:
     flags, body = (folder / f"{name}.lua").read_text().split("\n", 1)
     constants = [f"local {name.upper()}_BUCKETS = {{{str(bounds)[1:-1]}}}" for name, bounds in BUCKETS.items()]
     constants.append(f"local EVENTS_KEPT_SECONDS, DUE_SCALE = {EVENTS_KEPT_SECONDS}, {DUE_SCALE}")
+    constants.append(f"local POSITION_LETTERS = {POSITION_LETTERS}")
     return "\n".join((flags, *constants, (folder / "shared.lua").read_text(), body))

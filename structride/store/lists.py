@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from structride.store.api_store import RequestRecord
 from structride.store.async_connection import AsyncConnection
+from structride.store.positions import read_positions
 from structride.store.records import Position, VehicleRecord, pairs
 
 EXPORTED_AT_ONCE = 100
@@ -48,9 +49,9 @@ class Lists:
         if not ids:
             return []
         keys, reads = self._keys, self._client.pipeline(transaction=False)
-        columns = await reads.hmget(keys.vehicles, ids).hmget(keys.positions, ids).hmget(keys.schedules, ids).execute()
+        columns = await reads.hmget(keys.vehicles, ids).hmget(keys.schedules, ids).execute()
         return [
-            KnownVehicle(name, json.loads(details), at and Position(*json.loads(at)), len(json.loads(plan)["stops"]))
-            for name, details, at, plan in zip(ids, *columns, strict=True)
+            KnownVehicle(name, json.loads(details), at, len(json.loads(plan)["stops"]))
+            for name, at, details, plan in zip(ids, await read_positions(self._connection, ids), *columns, strict=True)
             if details and plan
         ]

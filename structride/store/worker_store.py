@@ -10,6 +10,7 @@ import redis
 
 from structride.store.console_reads import Notes
 from structride.store.layout import Keys, script
+from structride.store.packed import POSITION_LETTERS, latest_position
 from structride.store.records import Offer, StoredSchedule, encode
 
 Entry = tuple[str, dict[str, str]]  # a stream entry's id and fields
@@ -30,6 +31,7 @@ class Checkpoint(NamedTuple):
     bookings: dict[str, str]  # request id -> Booking, for every request that is not over
     plans: dict[str, str]  # vehicle id -> details, stops and repositioning goal
     positions: dict[str, str]  # vehicle id -> Position
+    slots: dict[str, str]  # vehicle id -> its row among the packed positions
     learned: dict[str, str]  # algorithm -> what it has learned
 
 
@@ -47,6 +49,7 @@ class Batch:
     schedules: dict[str, StoredSchedule] = field(default_factory=dict)
     checkpoint: dict[str, dict[str, str | None]] = field(default_factory=lambda: {n: {} for n in Checkpoint._fields})
     set_aside: list[tuple[str, str]] = field(default_factory=list)  # an entry as JSON, and its error
+    positions: list[tuple[int, str]] = field(default_factory=list)  # runs of packed rows, and their first slots
     notes: Notes = field(default_factory=Notes)
 
 
@@ -60,6 +63,7 @@ class WorkerStore:
         self._take, self._renew, self._commit, self._forget = (
             client.register_script(script(name)) for name in ("take_lease", "renew_lease", "commit_batch", "forget")
         )
+        self._put_positions = client.register_script(script("put_positions"))
         self._connection: Any = None
         self.epoch = self._batch = 0
         self.network = ""  # the fingerprint of the map on which the checkpoint was made
@@ -77,10 +81,15 @@ class WorkerStore:
         reads = self._client.pipeline(transaction=False).hgetall(keys.meta)  # a full server refuses MULTI
         for name in Checkpoint._fields:
             reads.hgetall(getattr(keys, name))
-        meta, *checkpoint = reads.execute()
+        meta, *hashes, rows = reads.get(keys.latest_positions).execute()
         self._batch, self.network = int(meta["batch"]), meta["network"]
         self._cursors = {keys.commands: meta["commands_cursor"], keys.pings: meta["pings_cursor"]}
-        return Checkpoint(*checkpoint)
+        checkpoint = Checkpoint(*hashes)
+        for name in checkpoint.slots.keys() & checkpoint.positions.keys() if rows else ():
+            start = int(checkpoint.slots[name]) * POSITION_LETTERS
+            row = rows[start : start + POSITION_LETTERS]
+            checkpoint.positions[name] = encode(latest_position(checkpoint.positions[name], row))
+        return checkpoint
 
     def renew_lease(self) -> float:
         """Return service time, in ticks."""
@@ -121,10 +130,16 @@ class WorkerStore:
             writes.execute()
 
     def commit(self, batch: Batch) -> None:
-        """Store a batch together with how far the streams have been read, or nothing at all."""
+        """Store a batch together with how far the streams have been read, or nothing at all.
+
+        Positions go first, a run at a time. They are true whether or not the batch is then stored.
+        """
         keys = self._keys
+        for run in batch.positions:
+            if self._put_positions(keys.declared, [self._owner, self.epoch, *run]) is None:
+                raise Superseded
         cursors = {"commands_cursor": self._cursors[keys.commands], "pings_cursor": self._cursors[keys.pings]}
-        arguments = self._owner, self.epoch, self._batch + 1, encode(vars(batch) | cursors)
+        arguments = self._owner, self.epoch, self._batch + 1, encode(vars(batch) | cursors | {"positions": None})
         if self._commit(keys.declared, [*arguments, self._ready_ms, self._ready_ms + 1000 * PATIENCE_SECONDS]) is None:
             raise Superseded
         self._batch += 1

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import random
 
+import numpy as np
 import pytest
 
 from structride.app.supervisor import LONGEST_PAUSE, Supervisor
@@ -19,13 +20,16 @@ from tests.support.service import Process, eventually
 
 
 def test_a_slow_clock_is_corrected_and_pings_that_were_held_up_are_not():
+    def correct(*ping):
+        return clocks.correct(*np.array([ping]).T)[0]
+
     clocks, draw = DeviceClocks(), random.Random(0)
     moments = range(100_000, 103_000, 50)
-    corrected = [clocks.correct(0, moment - 3000, moment + draw.randrange(15)) for moment in moments]
+    corrected = [correct(0, moment - 3000, moment + draw.randrange(15)) for moment in moments]
     assert all(abs(time - moment) < 15 for time, moment in zip(corrected[1:], moments[1:], strict=True))
-    assert abs(clocks.correct(0, 104_000 - 3000, 109_000) - 104_000) < 15  # slow, and held up as well
-    assert [clocks.correct(1, moment, 110_000 + index) for index, moment in enumerate(moments)] == list(moments)
-    assert clocks.correct(0, 120_000, 110_000) == 110_000
+    assert abs(correct(0, 104_000 - 3000, 109_000) - 104_000) < 15  # slow, and held up as well
+    assert [correct(1, moment, 110_000 + index) for index, moment in enumerate(moments)] == list(moments)
+    assert correct(0, 120_000, 110_000) == 110_000
 
 
 @pytest.mark.parametrize("option", ["protocol=3", "retry_on_timeout=true", "encoding=latin-1", "socket_timeout=0.5"])

@@ -1,6 +1,7 @@
 """The scripts and the worker's state on a real server, one step at a time, so that every race can be staged."""
 
 import asyncio
+import base64
 import json
 import shutil
 
@@ -15,6 +16,7 @@ from structride.store.connection import check_store, connect, open_region
 from structride.store.embedded import embedded_server
 from structride.store.layout import Keys
 from structride.store.overview import read_overview
+from structride.store.packed import POSITION_LETTERS
 from structride.store.records import Offer, StoredPing
 from structride.store.worker_store import Superseded, WorkerStore
 from structride.workers.live_state import LiveState
@@ -161,6 +163,68 @@ def test_a_new_worker_has_the_old_ones_state_and_applies_each_command_once(store
     new.batch(later=3001)
     assert store.request("too many")["reason"] == "no_seats"
     assert {name: count for name, count in store.overview().counts.items() if count} == {"onboard": 2, "expired": 1}
+
+
+@pytest.mark.parametrize("long_ids", [False, True])
+def test_pings_move_only_packed_rows_which_the_next_worker_and_the_api_read(store, monkeypatch, long_ids):
+    monkeypatch.setattr("structride.workers.live_positions.ROWS_AT_ONCE", 2)
+    if long_ids:
+        monkeypatch.setattr("structride.workers.live_positions.NODE_BYTES", 1)
+    names = ["cab", "z", "m", "a", "ü"]
+    for name in names[1:]:
+        store.register(name, 4, "0")
+    expected = dict.fromkeys(names, 0)
+    for moves in ({"a": 3, "ü": 10}, {"cab": 11, "m": 1}, {"z": 10}):
+        worker = store.new_worker()
+        worker.batch()
+        checkpointed = store.client.hgetall(KEYS.positions)
+        store.add_pings([StoredPing(name, *ROAD.network.place(node), None, None) for name, node in moves.items()])
+        worker.batch()
+        expected |= moves
+        for name, node in expected.items():
+            assert (store.position(name).node, tuple(store.position(name).place)) == (
+                str(node),
+                ROAD.network.place(node),
+            )
+    assert (store.client.hgetall(KEYS.positions) == checkpointed) != long_ids
+    slot = store.client.hget(KEYS.slots, "a")
+    store.forget("vehicle", "a")
+    worker.batch()
+    assert not base64.b64decode(
+        store.client.get(KEYS.latest_positions)[int(slot) * POSITION_LETTERS :][:POSITION_LETTERS]
+    ).strip(b"\0")
+    store.register("new", 4, "7")
+    worker.batch()
+    assert (store.client.hget(KEYS.slots, "new"), store.position("new").node, store.position("a")) == (slot, "7", None)
+
+
+def test_the_latest_ping_counts_whether_it_is_packed_or_as_earlier_releases_wrote_it(store):
+    worker, now = store.new_worker(), int(store.clock()[0])
+    store.register("van", 4, "0")
+    worker.batch(later=100)
+    store.add_pings(
+        [StoredPing("cab", *ROAD.network.place(node), None, now + late) for node, late in ((4, 50), (2, 40))]
+    )
+    old = [[name, *ROAD.network.place(6), None, now + 45] for name in ("cab", "van", "nobody")]
+    store.client.xadd(KEYS.pings, {"time": now + 100, "pings": json.dumps(old)})
+    store.client.xadd(KEYS.pings, {"time": now + 100, "vehicles": "van", "rows": "short"})
+    worker.batch()
+    assert ([store.position(name).node for name in ("cab", "van")], store.client.xlen(KEYS.set_aside)) == (
+        ["4", "6"],
+        1,
+    )
+
+
+def test_a_vehicle_whose_pings_all_have_one_old_time_is_not_silent(store):
+    worker, stuck = store.new_worker(), int(store.clock()[0]) - 9000
+    store.book("r", "8", "11")
+    worker.batch()
+    for _ in range(2):
+        worker.batch(later=1000)
+        store.add_pings([StoredPing("cab", *ROAD.network.place(0), None, stuck)])
+        assert not store.position("cab").silent
+    worker.batch(later=1300)
+    assert store.position("cab").silent
 
 
 def test_entries_that_cannot_be_applied_are_set_aside_and_the_batch_goes_on(store):

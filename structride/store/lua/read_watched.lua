@@ -3,7 +3,7 @@
 local texts = {}
 for index, id in ipairs(ARGV) do
   local fields = redis.call('HMGET', key('request:' .. id), 'status', 'vehicle', 'alert', 'pickup_eta', 'dropoff_eta')
-  fields[6] = fields[2] and redis.call('HGET', key('positions'), fields[2])
+  fields[6] = fields[2] and {stored_position(fields[2])}
   texts[index] = cjson.encode(fields)
 end
 return texts

@@ -107,6 +107,14 @@ local function stored_schedule(vehicle)
   return text and cjson.decode(text)
 end
 
+-- Returns a vehicle's position as of its last change of plan, and its packed row, which is newer. Either may be false.
+local function stored_position(vehicle)
+  local slot = redis.call('HGET', key('slots'), vehicle)
+  local start = slot and slot * POSITION_LETTERS
+  return redis.call('HGET', key('positions'), vehicle),
+    start and redis.call('GETRANGE', key('latest-positions'), start, start + POSITION_LETTERS - 1)
+end
+
 local function publish(vehicle, schedule, version)
   schedule.version = version
   local text = cjson.encode(schedule)
