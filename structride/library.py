@@ -87,7 +87,7 @@ def replay(
         with _scratch_folder() as folder:
             for name, rows in (("fleet", fleet), ("hourly_times", hourly_times)):
                 flags[name] = None if rows is None else _file(rows, name, folder)
-            case = Case(network=Path(), trips=_file(trips, "trips", folder))  # its network is open already
+            case = Case(network=network._path, trips=_file(trips, "trips", folder))
             case = case.with_flags({name: _typed(name, FLAGS[name][1].type, value) for name, value in flags.items()})
             scenario = case.load(network._city)
             hourly = read_hourly_times(case.hourly_times, scenario.city.network) if case.hourly_times else None

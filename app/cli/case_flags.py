@@ -31,10 +31,10 @@ def _scenario_flags(
     crs: Annotated[str | None, typer.Option(help=CRS_HELP)] = None,
     road_access: Annotated[str, typer.Option(help=ROAD_ACCESS_HELP)] = "",
     speed_factor: Annotated[float, typer.Option(help=SPEED_FACTOR_HELP)] = 1,
-    trips: Annotated[Path, typer.Option(help="A file of trips: CSV, gzipped CSV or Parquet.")],
+    trips: Annotated[Path, typer.Option(help="A file of trips: CSV, a workbook or Parquet.")],
     vehicles: Annotated[int | None, typer.Option(help="How many vehicles to run. Without it, all of --fleet.")] = None,
     fleet: Annotated[
-        Path | None, typer.Option(help="A CSV file of id,lat,lon,capacity, and any shifts. Without it, random nodes.")
+        Path | None, typer.Option(help="A table of id,lat,lon,capacity, and any shifts. Without it, random nodes.")
     ] = None,
     capacity_spread: Annotated[
         float, typer.Option(help="Standard deviation of the vehicles' seats around their capacity.")

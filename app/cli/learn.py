@@ -21,6 +21,7 @@ def learn(
     out: Annotated[Path, typer.Option(help="The CSV file to write, which --hourly-times reads.")],
     dwell: Annotated[float, typer.Option(help="Seconds between two of the file's times that a stop took.")] = 0,
     zones: Annotated[Path | None, typer.Option(help=HELP["zones"])] = None,
+    sheet: Annotated[str | None, typer.Option(help=HELP["sheet"])] = None,
     columns: Annotated[
         str | None, typer.Option(help="Headings that are not recognised, such as picked_up_at=In,dropped_off_at=Out.")
     ] = None,
@@ -37,7 +38,7 @@ def learn(
     from structride.roads.traffic import hourly_times_csv
 
     require_between("dwell", dwell, 0, 3600)
-    options = TripOptions(zones=zones, columns=columns, date_format=date_format, timezone=timezone)
+    options = TripOptions(zones=zones, sheet=sheet, columns=columns, date_format=date_format, timezone=timezone)
     if out.is_dir():
         raise InputError(f"--out {out} is a folder. Name a file, such as {out / 'hourly-times.csv'}.")
     if out.resolve() in (trips.resolve(), network.resolve()):

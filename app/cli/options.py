@@ -63,7 +63,10 @@ HELP = {
     "day": "Take this day's trips, such as 2016-03-22. Without it, the whole file.",
     "zones": "The zones that the trips name, as GeoJSON or a shapefile, zipped or not.",
     "stops": "Named stops: a table of name, lat and lon, or a GTFS feed or its stops.txt.",
-    "columns": "Headings that are not recognised, such as request_time=Booked,riders=Heads.",
+    "sheet": "Which sheet of a workbook has the trips, by name or number. Or which file of a zip archive.",
+    "columns": "Headings that are not recognised, or positions from 1, such as request_time=Booked,riders=5.",
+    "fleet_sheet": "The same as --sheet, for the fleet file.",
+    "fleet_columns": "The same as --columns, for the fleet file, such as capacity=Size.",
     "date_format": "How dates are written, such as %d/%m/%Y or '%d/%m/%Y %H.%M'.",
     "timezone": "The city's, such as America/New_York: for times in UTC, and days on which clocks change.",
     "scale": "Multiply the demand: 0.1 draws a tenth of the trips, and 2 adds a copy of each.",
@@ -85,7 +88,7 @@ def with_disturbance_flags(command: Command) -> Command:
 
 
 def with_trip_flags(command: Command) -> Command:
-    return _with_flags("reading", TripOptions, "Trip file", variables=False)(command)
+    return _with_flags("reading", TripOptions, "Reading files", variables=False)(command)
 
 
 def with_service_flags(parameter: str, group: Any) -> Callable[[Command], Command]:

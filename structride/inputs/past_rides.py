@@ -1,7 +1,9 @@
 """Reads rides that have been driven, for the time that each took."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -9,15 +11,19 @@ import numpy as np
 import polars as pl
 
 from structride.errors import InputError
+from structride.inputs.columns.report import ColumnReport
+from structride.inputs.columns.trip_times import DATES, date_for
+from structride.inputs.columns.trips import ZONE_ID, named_columns, wanted_columns
+from structride.inputs.named_places import NamedPlaces
+from structride.inputs.times import clocks
+from structride.inputs.times.reading import DAY, HOUR, SECOND, Spelling, Stamps, Times
 from structride.inputs.trip_options import TripOptions
-from structride.inputs.trips import Trips, clocks, ends
-from structride.inputs.trips.columns import DATES, MOMENTS, ZONE_ID, parse_columns, wanted_columns
-from structride.inputs.trips.times import DAY, HOUR, SECOND, Stamps, Times
+from structride.inputs.trips import Trips, ends
 from structride.inputs.trips.zones import read_zones
 from structride.kernels.arrays import Floats, Ints
 from structride.roads.city import City
 from structride.roads.learning.fitting import Drives
-from structride.tables import Table, Wanted, read_chunks
+from structride.tables import Table, read_chunks
 
 MOST_RIDES = 100_000  # of a larger file, this many are drawn
 PICKUP, DROPOFF, DURATION, VEHICLE = "picked_up_at", "dropped_off_at", "ride_seconds", "vehicle_id"
@@ -25,6 +31,7 @@ SPELLINGS = {
     PICKUP: "actual_pickup tpep_pickup lpep_pickup trip_pickup pickup pu trip_start start started departure",
     DROPOFF: "actual_dropoff tpep_dropoff lpep_dropoff trip_dropoff dropoff do trip_end end ended arrival",
 }
+MOMENTS = "time", "datetime", "timestamp", "at", "ts", "seconds"
 DURATIONS = ["trip_seconds", "trip_time_in_secs", "duration_seconds"]
 # The columns of the rows that are kept. The four after these are the ride's ends.
 LOT, DRIVER, START, CLOCK, SECONDS, ENDS = range(6)
@@ -74,18 +81,20 @@ def _legs(driver: Floats, times: Floats) -> tuple[Ints, Ints]:
 class _RideFile:
     def __init__(self, path: Path, city: City, options: TripOptions) -> None:
         self._path, self._network, self._options = path, city.network, options
-        self._named = parse_columns(options.columns, also=(PICKUP, DROPOFF, DURATION, VEHICLE))
-        usual = wanted_columns(self._named, zones=options.zones is not None)
+        self._named = named_columns(options.columns, also=(PICKUP, DROPOFF, DURATION, VEHICLE))
+        usual = wanted_columns(
+            self._named, zones=options.zones is not None, nodes=city.network.node_named, sheet=options.sheet
+        )
         times = {
             name: [f"{word}_{moment}" for word in words.split() for moment in MOMENTS]
             for name, words in SPELLINGS.items()
         }
-        places = [{name: each for name, each in layout.items() if name != "request_time"} for layout in usual.layouts]
         ways = [{DROPOFF: times[DROPOFF]}, {DURATION: DURATIONS}]
-        layouts = [{PICKUP: times[PICKUP], **end, **layout} for end in ways for layout in places]
-        optional = {"request_date": DATES, VEHICLE: [], DURATION: [] if DROPOFF in self._named else DURATIONS}
-        self._wanted = Wanted(layouts, optional, usual.given, usual.advice)
-        self._times = {name: Times(name, self._chunks, options.date_format) for name in (PICKUP, DROPOFF)}
+        layouts = [{PICKUP: times[PICKUP], **end, **layout} for end in ways for layout in usual.layouts]
+        optional = {**{name: [] for name in DATES}, VEHICLE: [], DURATION: [] if DROPOFF in self._named else DURATIONS}
+        wanted = replace(usual, layouts=layouts, optional=optional, one_of=(), published=(), settle=dict)
+        self._chunks = partial(read_chunks, path, wanted)
+        self._times: dict[str, Times] = {}
         self._zones: dict[str, Ints] = {}
         self._by_node, self._random = False, np.random.default_rng(0)
 
@@ -112,11 +121,14 @@ class _RideFile:
         nodes = where[:, :2].astype(np.int32) if self._by_node else None
         return Trips(np.zeros(len(where)), where[:, :2], where[:, 2:], np.ones(len(where), np.int64), nodes)
 
-    def _chunks(self) -> Iterator[Table]:
-        return read_chunks(self._path, self._wanted)
-
     def _prepare(self, table: Table) -> None:
-        self._by_node = "origin_lat" not in table
+        self._by_node = "origin_lat" not in table and "origin_place" not in table
+        spelling = Spelling(self._chunks, self._options.date_format, self._options.local_zone(), (PICKUP, DROPOFF))
+        self._times = {name: Times(name, spelling, date_for(name, table.headings)) for name in (PICKUP, DROPOFF)}
+        understood: dict[str, Callable[[int], object]] = {name: table.text(name).__getitem__ for name in table.headings}
+        for name in self._times.keys() & table.headings.keys():
+            understood[name] = partial(clocks.spelled, self._stamps(table, name), times=self._times[name])
+        ColumnReport.of(table, understood).tell()
         if "origin_zone" in table:
             if self._options.zones is None:
                 raise InputError(f"{self._path} gives zones, not coordinates. Pass their shapes with --zones.")
@@ -133,7 +145,7 @@ class _RideFile:
 
     def _ends(self, table: Table) -> Floats | Ints:
         if not self._by_node:
-            return ends.coordinates(table)
+            return ends.coordinates(table, NamedPlaces(None))[0]
         if not self._zones:
             return np.tile(ends.named_nodes(table, self._network), 2)
         lots = self._random.random((len(table), 2))

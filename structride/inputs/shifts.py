@@ -1,8 +1,9 @@
 """Reads the shifts of a fleet file, and puts them on the clock of a run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, timedelta
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -11,14 +12,14 @@ import numpy as np
 
 from structride.dispatch.settings import DAY
 from structride.errors import InputError
-from structride.inputs.trips import Trips, clocks
+from structride.inputs.columns.cells import WEEKDAYS, split_ranges, weekdays
+from structride.inputs.columns.fleets import SHIFT_TIMES as TIMES
+from structride.inputs.times import clocks
+from structride.inputs.times.reading import EPOCH, SECOND, Spelling, Times
+from structride.inputs.trips import Trips
 from structride.inputs.trips.records import Source
-from structride.inputs.trips.times import SECOND, Times
 from structride.kernels.arrays import Floats, Ints
 from structride.tables import Table
-
-TIMES = "shift_start", "shift_end", "break_earliest", "break_latest", "break_end"
-COLUMNS = *TIMES, "date", "max_shift_seconds", "break_seconds"
 
 
 class Break(NamedTuple):
@@ -44,10 +45,21 @@ class Shift:
 class WrittenShifts:
     """One shift or none for each row of a table. Times are seconds as a clock shows them: since 1970, if `dated`."""
 
-    def __init__(self, table: Table, date_format: str | None, zone: ZoneInfo | None) -> None:
-        self.table = table
-        readers = {name: Times(name, lambda: [table], date_format, "date") for name in TIMES if name in table}
+    def __init__(self, table: Table, date_format: str | None, zone: ZoneInfo | None, *, on_dates: bool) -> None:
+        """With `on_dates`, the rides have dates, and so 600 is a time of day rather than seconds."""
+        self.table = table = split_ranges(
+            split_ranges(table, "shift_start", "shift_end"), "break_earliest", "break_end"
+        )
+        spelling = Spelling(lambda: [table], date_format, zone, TIMES, on_dates)
+        readers = {name: Times(name, spelling, "date" if "date" in table else None) for name in TIMES if name in table}
         stamps = {name: reader.read(table) for name, reader in readers.items()}
+        self.understood: dict[str, Callable[[int], object]] = {
+            name: partial(clocks.spelled, stamps[name], times=reader) for name, reader in readers.items()
+        }
+        if "shift_start" in readers and readers["shift_start"].date_column:
+            self.understood["date"] = partial(
+                clocks.spelled, stamps["shift_start"], times=readers["shift_start"], date_only=True
+            )
         self.dated = any(reader.dated for reader in readers.values())
         if zone and self.dated:
             stamps = {name: clocks.in_zone(each, zone) for name, each in stamps.items()}
@@ -69,13 +81,19 @@ class WrittenShifts:
         self.break_latest = np.where(np.isnan(times["break_latest"]), self.break_earliest, times["break_latest"])
         self.max_seconds, length = map(self._seconds, ("max_shift_seconds", "break_seconds"))
         self.break_seconds = np.where(np.isnan(length), times["break_end"] - self.break_earliest, length)
+        self.weekdays = weekdays(table) if "days" in table else [set(range(7))] * len(table)  # Monday is 0
+        self.understood |= {
+            "max_shift_seconds": lambda row: f"{self.max_seconds[row]:g} s",
+            "break_seconds": lambda row: f"{length[row]:g} s",
+            "days": lambda row: ", ".join(WEEKDAYS[day][:3].title() for day in sorted(self.weekdays[row])),
+        }
         self._check(times)
 
     def _nothing(self) -> Floats:
         return np.full(len(self.table), np.nan)
 
     def _seconds(self, column: str) -> Floats:
-        return self.table.numbers(column, 0, 366 * DAY, gaps=True) if column in self.table else self._nothing()
+        return self.table.seconds(column, 366 * DAY) if column in self.table else self._nothing()
 
     def _check(self, times: dict[str, Floats]) -> None:
         has_break = self.break_seconds > 0
@@ -101,6 +119,8 @@ class WrittenShifts:
         source = trips.source if trips else Source()
         if self.dated and source.midnight is None:
             raise InputError(f"{self.table.path} has shifts with dates, but the trips have none. Write them one way.")
+        if source.midnight is None and any(len(days) < 7 for days in self.weekdays):
+            raise InputError(f"{self.table.path} has shifts by day of the week, but the trips have no dates.")
         days = _days_with_rides(trips) if trips else [0]
         shifts = [
             (self._shift(row, int(vehicles[row]), int(depots[row]), base, source), row)
@@ -118,11 +138,15 @@ class WrittenShifts:
     def _bases(self, row: int, days: list[int], source: Source) -> Iterator[float]:
         """Yield what to add to a row's times, for each time that its shift is worked."""
         if self.dated and source.midnight:
-            base = (clocks.EPOCH - source.midnight.replace(tzinfo=None)).total_seconds()
+            base = (EPOCH - source.midnight.replace(tzinfo=None)).total_seconds()
             yield base + (0 if source.midnight.tzinfo else float(np.nan_to_num(source.offset - self.offset[row])))
         elif self.daily[row]:
             nights = [day - 1 for day in days] if self.end[row] > DAY else []
-            yield from (day * DAY for day in sorted({*days, *nights}))
+            first = source.midnight.weekday() if source.midnight else None
+            worked = (
+                day for day in sorted({*days, *nights}) if first is None or (first + day) % 7 in self.weekdays[row]
+            )
+            yield from (day * DAY for day in worked)
         else:
             yield 0
 

@@ -1,4 +1,4 @@
-"""The flags that say how to read a trip file, checked."""
+"""The flags that say how to read a trip file and a fleet file, checked."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -13,7 +13,11 @@ from structride.errors import InputError
 class TripOptions:
     day: str | None = None
     zones: Path | None = None
+    stops: Path | None = None
+    sheet: str | None = None
     columns: str | None = None
+    fleet_sheet: str | None = None
+    fleet_columns: str | None = None
     date_format: str | None = None
     timezone: str | None = None
     scale: float = 1
@@ -36,3 +40,6 @@ class TripOptions:
             return None if self.timezone is None else ZoneInfo(self.timezone)
         except (KeyError, ValueError, OSError):
             raise InputError(f'--timezone "{self.timezone}" is not a name like America/New_York.') from None
+
+
+AS_IT_IS = TripOptions()

@@ -13,6 +13,7 @@ from structride.dispatch.settings import DAY
 from structride.inputs.trips.records import Source
 from structride.kernels.arrays import Floats
 from structride.reports.charts import BLUE, MOST_TICKS, ORANGE, Axis, Plot, Style, bars, legend
+from structride.reports.columns import column_tables, column_warnings
 from structride.reports.maps import request_map
 from structride.reports.page import card, counted, duration, folded, shell, short, table, tag, tiles, write_page
 from structride.reports.rides import Rides
@@ -45,6 +46,7 @@ def write_report(
         f"{what}, {counted(vehicles, 'vehicle')}",
         f"{Path(str(flags['trips'])).name} on {Path(str(flags['network'])).name}. {when} to {until}.",
         tiles(_headlines(summary, wait, delay)),
+        column_warnings(files := [source.columns, scenario.fleet.columns]),
         tag("h2", "Over time"),
         _pairs(timeline.demand(), timeline.served_share(), timeline.occupancy(vehicles), timeline.waits()),
         tag("h2", "Riders"),
@@ -60,6 +62,7 @@ def write_report(
         ),
         tag("h2", "Running time"),
         _pairs(*_timings(summary)),
+        column_tables(files),
         tag("h2", "Repeat this run"),
         tag("p", "First start the service as it was: it dispatches by its own flags.") if "speed" in summary else "",
         shell(command),

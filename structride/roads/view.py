@@ -14,8 +14,8 @@ from structride.units import TICKS_PER_SECOND
 class Network:
     """Roads with their travel times. `load_network` makes one. A node is its id in the network file, as text."""
 
-    def __init__(self, city: City) -> None:
-        self._city = city
+    def __init__(self, city: City, path: Path = Path()) -> None:
+        self._city, self._path = city, path  # the file is read again for the names of places
 
     def __repr__(self) -> str:
         return f"<Network of {len(self._city.network):,} nodes, {self._city.network.extent()}>"
@@ -49,4 +49,5 @@ def load_network(
     path: str | os.PathLike[str], *, crs: str | None = None, road_access: str = "", speed_factor: float = 1
 ) -> Network:
     """Read anything that `--network` takes. A large network is prepared once, and then comes from the cache."""
-    return Network(open_city(Path(path), crs=crs, road_access=road_access, speed_factor=speed_factor))
+    city = open_city(Path(path), crs=crs, road_access=road_access, speed_factor=speed_factor)
+    return Network(city, Path(path).absolute())

@@ -10,6 +10,7 @@ from typing import Any
 from structride.dispatch.settings import DEFAULTS, MOST_SEATS, PROFILES, Settings, require_between
 from structride.errors import InputError
 from structride.inputs.fleets import MOST_VEHICLES, count_vehicles, make_fleet
+from structride.inputs.named_places import map_search
 from structride.inputs.trip_options import TripOptions
 from structride.inputs.trips import read_trips
 from structride.roads.cache.prepared import open_city
@@ -47,7 +48,7 @@ class Case:
             return self.vehicles
         if self.fleet is None:
             raise InputError("Pass --vehicles, or a --fleet file.")
-        return count_vehicles(self.fleet)
+        return count_vehicles(self.fleet, self.reading)
 
     def flags(self) -> dict[str, Any]:
         return {flag: getattr(getattr(self, group) if group else self, f.name) for flag, (group, f) in FLAGS.items()}
@@ -82,8 +83,11 @@ class Case:
         size = self.fleet_size()
         city, (first, last) = city or open_city(self.network, **self.road_flags()), self._window()
         capacity, seed = self.settings.capacity, self.settings.seed
-        trips = read_trips(self.trips, city.network, self.reading, start=first, until=last, seed=seed)
-        fleet = make_fleet(city.network, size, path=self.fleet, capacity=capacity, seed=seed, trips=trips)
+        search = map_search(self.network if self.network.name else None, city.network, self.reading.stops)
+        trips = read_trips(self.trips, city.network, self.reading, start=first, until=last, seed=seed, search=search)
+        fleet = make_fleet(
+            city.network, size, path=self.fleet, capacity=capacity, seed=seed, trips=trips, search=search
+        )
         return Scenario(city, trips, fleet.with_spread(self.capacity_spread, seed), start_seconds=trips.source.start)
 
     def _window(self) -> tuple[float, float | None]:
@@ -99,7 +103,16 @@ FLAGS: dict[str, tuple[str, Field[Any]]] = {
     **{"from" if each.name == "start" else each.name: ("", each) for each in fields(Case) if each.name not in GROUPS},
     **{each.name: (group, each) for group, holder in GROUPS.items() for each in fields(holder)},
 }
-FILES = ("network", "trips", "fleet", "hourly_times", "zones", "history", "q_network")  # the flags that name one
+FILES = (
+    "network",
+    "trips",
+    "fleet",
+    "hourly_times",
+    "zones",
+    "stops",
+    "history",
+    "q_network",
+)  # the flags that name one
 REQUIRED = [flag for flag, (_, declared) in FLAGS.items() if declared.default is MISSING]
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from structride.reports.page import short, write_text
 from structride.studies.case import Case
 from structride.studies.measuring import Summary
+from structride.tables.writing import as_text
 
 STUDY_FORMAT = 1
 
@@ -104,7 +105,7 @@ class Findings:
         for name, rows in (("runs.csv", runs), ("results.csv", means)):
             writer = csv.DictWriter(text := io.StringIO(), rows[0], lineterminator="\n")
             writer.writeheader()
-            writer.writerows(rows)
+            writer.writerows({k: as_text(v) if isinstance(v, str) else v for k, v in row.items()} for row in rows)
             write_text(out / name, text.getvalue())
 
 

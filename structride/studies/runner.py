@@ -23,7 +23,7 @@ from structride.studies.measuring import Summary
 
 ENGINE = [
     Path(__file__).parents[1] / package
-    for package in ("dispatch", "inputs", "kernels", "roads", "simulation", "tables")
+    for package in ("dispatch", "inputs", "kernels", "places", "roads", "simulation", "tables")
 ]
 
 Progress = Callable[[float, int], None]  # is told the runs done, with shares of those under way, and their number

@@ -35,7 +35,7 @@ def size_fleet(plan: Plan, runner: StudyRunner, rate: float, *, step: int = 1, m
     guess, rates = _first_guess(runner.load(plan.base)), dict[int, float]()
     most = most or min(max(LIMIT_FACTOR * guess, LEAST_LIMIT), MOST_VEHICLES)
     if plan.base.fleet:
-        most = min(most, count_vehicles(plan.base.fleet))
+        most = min(most, count_vehicles(plan.base.fleet, plan.base.reading))
 
     def reaches(vehicles: int) -> bool:
         findings = replace(plan, vary={"vehicles": [vehicles]}).run(runner)

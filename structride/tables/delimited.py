@@ -5,82 +5,84 @@ import csv
 import io
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import polars as pl
 
 from structride.errors import InputError
 from structride.tables.columns import Wanted
+from structride.tables.header import SEPARATORS, Header, find_header, split_line
 from structride.tables.table import LINE, Table
-from structride.tables.text import read_blocks
+from structride.tables.text import last_row_end
+from structride.tables.totals import blank_totals
 
-SEPARATORS = ",;\t|"
-HEADER_WITHIN_LINES = 20
+NEWLINE = b"\n"
 SPARE_CELLS = 4  # looked at beyond the header's. TLC's files have up to two, and they are empty
+MOST_LINES = 200_000  # parsed at once. A cell takes memory even when it is empty
+MOST_BLANK_LINES = 2_200_000  # more than the filled ones. A spreadsheet may save a million, and double its line ends
+
+Blocks = Iterator[tuple[bytes, bool]]
 
 
-class Header(NamedTuple):
-    line: int
-    separator: str
-    names: list[str]
-
-
-def read_chunks(path: Path, wanted: Wanted) -> Iterator[Table]:
-    blocks = read_blocks(path)
-    first, legacy = next(blocks, (b"", False))
-    header = _find_header(path, first, wanted)
-    places = wanted.places(header.names, f"{path}, line {header.line}")
-    headings = {name: header.names[place].strip() for name, place in places.items()}
-    trimmed = {name: pl.col(str(place)).str.strip_chars().replace("", None) for name, place in places.items()}
+def read_chunks(path: Path, wanted: Wanted, blocks: Blocks, sheet: str | None = None) -> Iterator[Table]:
+    """`blocks` are the text of the file, or of its `sheet`."""
+    word, (first, legacy) = "row" if sheet else "line", next(blocks, (b"", False))
+    header = find_header(str(path), first, wanted, "," if sheet else SEPARATORS)
+    choice = wanted.choose(header.columns, f"{path}, {word} {header.line}")
+    taken, width = choice.taken, len(header.columns)
+    trimmed = {name: pl.col(str(column.place)).str.strip_chars().replace("", None) for name, column in taken.items()}
     # Files that were joined end to end repeat their header.
-    repeated = pl.all_horizontal(pl.col(name).str.strip_prefix("\ufeff").eq_missing(headings[name]) for name in places)
-    spare = range(len(header.names), len(header.names) + SPARE_CELLS)
+    repeated = pl.all_horizontal(pl.col(n).str.strip_prefix("\ufeff").eq_missing(c.heading) for n, c in taken.items())
+    spare, required = range(width, width + SPARE_CELLS), [column.place for column in choice.required]
     rows = b"".join(first.split(b"\n", header.line)[header.line :])
-    line, above = header.line + 1, b""
-    for block, recoded in itertools.chain([(rows, legacy)], blocks):
-        lines = block.count(b"\n")
+    line, above, blank = header.line + 1, b"", 0
+    passed = {header.units_line: "units"} if header.units_line else {}
+    for (block, recoded), following in itertools.pairwise(itertools.chain([(rows, legacy)], blocks, [(b"", False)])):
+        block, totals = blank_totals(
+            block, required, partial(split_line, separator=header.separator), last=not following[0]
+        )
+        passed |= {line + number: f'"{label[:40]}"' for number, label in totals.items()}
         if not block.endswith(b"\n"):
-            _refuse_if_cut_off(f"{path}, line {line + lines}", above + block, header)
-        cells = _split(path, block, line, header, sorted({*places.values(), *spare}))
-        overlong = cells.filter(pl.any_horizontal(pl.col(map(str, spare)).str.strip_chars() != ""))
-        if len(overlong):
-            raise InputError(
-                f"{path}, line {overlong[LINE][0]}: the row has more cells than the header. "
-                f'Is there a "{header.separator}" in a value?'
-            )
-        cells = cells.select(LINE, **trimmed).filter(pl.any_horizontal(pl.exclude(LINE).is_not_null()), ~repeated)
-        yield Table(path, cells, headings, legacy=recoded)
-        line, above = line + lines, block
+            _refuse_if_cut_off(f"{path}, line {line + block.count(NEWLINE)}", above + block, header)
+        for part, lines in _parts(block):
+            cells = _split(path, part, line, lines, header, sorted({*(c.place for c in taken.values()), *spare}))
+            overlong = cells.filter(pl.any_horizontal(pl.col(map(str, spare)).str.strip_chars() != ""))
+            if len(overlong):
+                raise InputError(
+                    f"{path}, line {overlong[LINE][0]}: the row has more cells than the header. "
+                    f'Is there a "{header.separator}" in a value?'
+                )
+            cells = cells.select(LINE, **trimmed).filter(pl.any_horizontal(pl.exclude(LINE).is_not_null()), ~repeated)
+            if (blank := blank + lines - 2 * len(cells)) > MOST_BLANK_LINES:
+                raise InputError(f"{path} has more blank lines than the limit of {MOST_BLANK_LINES:,}. Delete them.")
+            yield Table(path, cells, choice, word, recoded, sheet, passed)
+            line += lines
+        above = block
 
 
-def _find_header(path: Path, block: bytes, wanted: Wanted) -> Header:
-    if not block.strip():
-        raise InputError(f"{path} is empty.")
-    tried = []
-    for number, line in enumerate(itertools.islice(io.BytesIO(block), HEADER_WITHIN_LINES), 1):
-        for separator in SEPARATORS:
-            tried.append(_cells(line, separator))
-            if wanted.fits(tried[-1]):
-                return Header(number, separator, tried[-1])
-    raise InputError(f"{path} {wanted.complaint(tried)}")
-
-
-def _cells(line: bytes, separator: str) -> list[str]:
-    return next(csv.reader([line.decode()[:100_000]], delimiter=separator, skipinitialspace=True), [])
+def _parts(block: bytes) -> Iterator[tuple[bytes, int]]:
+    """Halve a block of very short lines, outside quotes. Yield each part with the number of its line ends."""
+    lines = block.count(NEWLINE)
+    cut = last_row_end(block[: len(block) // 2]) if lines > MOST_LINES else 0
+    if cut:
+        yield from _parts(block[:cut])
+        yield from _parts(block[cut:])
+    else:
+        yield block, lines
 
 
 def _refuse_if_cut_off(where: str, block: bytes, header: Header) -> None:
     """A last line with no line end is suspect if it is shorter than both the header and the row above."""
-    above, last = (_cells(line, header.separator) for line in [b"", b"", *block.rsplit(b"\n", 2)][-2:])
+    above, last = (split_line(line.decode(), header.separator) for line in [b"", b"", *block.rsplit(b"\n", 2)][-2:])
     ends_a_quote = block[block.rfind(b"\n") + 1 :].count(b'"') % 2
-    if "".join(last).strip() and len(last) < min(len(above), len(header.names)) and not ends_a_quote:
+    if "".join(last).strip() and len(last) < min(len(above), len(header.columns)) and not ends_a_quote:
         raise InputError(f"{where}: the file ends in the middle of a row. It looks truncated.")
 
 
-def _split(path: Path, block: bytes, line: int, header: Header, places: list[int]) -> pl.DataFrame:
+def _split(path: Path, block: bytes, line: int, ends: int, header: Header, places: list[int]) -> pl.DataFrame:
     """Return the cells at some places, in columns named by their place, and each row's line."""
-    separator, lines = header.separator, block.count(b"\n") + (not block.endswith(b"\n"))
+    separator, lines = header.separator, ends + (not block.endswith(b"\n"))
     if b'"' not in block or f'{separator} "'.encode() not in block:
         numbers = separator.join(map(str, range(places[-1] + 1))).encode()
         with contextlib.suppress(pl.exceptions.PolarsError):

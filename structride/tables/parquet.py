@@ -1,5 +1,6 @@
 """Reads Parquet files."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,6 +8,8 @@ import polars as pl
 
 from structride.errors import InputError
 from structride.tables.columns import Wanted
+from structride.tables.header import SAMPLE_ROWS
+from structride.tables.headings import Column
 from structride.tables.table import LINE, Table
 from structride.tables.text import read_start
 
@@ -22,16 +25,27 @@ def read_chunks(path: Path, wanted: Wanted) -> Iterator[Table]:
         file = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
         schema = file.collect_schema()
         names = schema.names()
-        if not wanted.fits(names):
-            raise InputError(f"{path} {wanted.complaint([names])}")
-        headings = {name: names[place] for name, place in wanted.places(names, str(path)).items()}
-        for heading in headings.values():
-            if schema[heading].is_nested() or schema[heading] in (pl.Binary, pl.Duration):
-                raise InputError(f"{path}: {heading} holds {schema[heading]}, not text, numbers or times.")
-        columns = file.select(pl.nth(names.index(heading)).alias(name) for name, heading in headings.items())
+        usable = [not (kind.is_nested() or kind in (pl.Binary, pl.Duration, pl.Object)) for kind in schema.dtypes()]
+        sample = [_first_cells(file, place) if usable[place] else [] for place in range(len(names))]
+        rows = list(itertools.zip_longest(*sample, fillvalue=""))
+        found = [Column(place, name, rows) for place, name in enumerate(names)]
+        if not wanted.fits(found):
+            raise InputError(f"{path} {wanted.complaint([found])}")
+        choice = wanted.choose(found, str(path))
+        for column in choice.taken.values():
+            if not usable[column.place]:
+                raise InputError(
+                    f"{path}: {column.heading} holds {schema[column.heading]}, not text, numbers or times."
+                )
+        columns = file.select(pl.nth(column.place).alias(name) for name, column in choice.taken.items())
         for first in range(0, file.select(pl.len()).collect().item(), CHUNK_ROWS):
             cells = columns.slice(first, CHUNK_ROWS).collect()
             cells = cells.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))
-            yield Table(path, cells.with_row_index(LINE, offset=first + 1), headings, "row")
+            yield Table(path, cells.with_row_index(LINE, offset=first + 1), choice, "row")
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"{path} is a truncated or corrupt Parquet file: {str(error).splitlines()[0]}") from error
+
+
+def _first_cells(file: pl.LazyFrame, place: int) -> list[str]:
+    """Read one column at a time, since even its first rows may take the memory of a whole group of rows."""
+    return file.select(pl.nth(place)).head(SAMPLE_ROWS).collect().to_series().cast(pl.String).fill_null("").to_list()

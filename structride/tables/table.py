@@ -1,8 +1,9 @@
 """Some columns of a file, and the checked ways to read them."""
 
 import logging
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -11,10 +12,12 @@ import polars as pl
 
 from structride.errors import InputError
 from structride.kernels.arrays import Flags, Floats, Ints
+from structride.tables.columns import Choice
+from structride.tables.headings import NO_VALUE
 
-NO_VALUE = ["nan", "nat", "na", "n/a", "#n/a", "null", "none", "\\n"]
 YES, NO = ["yes", "y", "true", "t", "x", "ja", "oui", "sí", "si", "✓"], ["no", "n", "false", "f", "-", "nein", "non"]
 LINE = "line number"
+TIME_UNITS = {1: "s sec secs second seconds", 60: "m min mins minute minutes", 3600: "h hr hrs hour hours"}
 
 log = logging.getLogger(__name__)
 
@@ -25,15 +28,22 @@ class Table:
 
     path: Path
     cells: pl.DataFrame
-    headings: Mapping[str, str]  # our name -> the file's
+    choice: Choice
     row_word: str = "line"
     legacy: bool = False  # it was not UTF-8, and was read as Windows-1252
+    sheet: str | None = None
+    passed: Mapping[int, str] = field(default_factory=dict)  # line -> what it has instead of a row. Grows as it is read
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """Map our names to the file's."""
+        return {name: column.heading or f"column {column.place + 1}" for name, column in self.choice.taken.items()}
 
     def __len__(self) -> int:
         return self.cells.height
 
     def __contains__(self, column: str) -> bool:
-        return column in self.headings
+        return column in self.choice.taken
 
     def only(self, rows: Flags) -> "Table":
         return replace(self, cells=self.cells.filter(pl.Series(rows)))
@@ -103,7 +113,19 @@ class Table:
         words = dict.fromkeys(YES, "1") | dict.fromkeys(NO, "0")
         text = self.text(column, gaps=True)
         counts = text.str.to_lowercase().replace_strict(words, default=text).fill_null("0")
-        return replace(self, cells=self.cells.with_columns(counts.alias(column))).whole_numbers(column, 0, most)
+        return self.with_text(column, counts).whole_numbers(column, 0, most)
+
+    def seconds(self, column: str, most: float) -> Floats:
+        """Parse lengths of time: 0:45, 45 min, or a number in the unit that the heading names, else in seconds."""
+        source, text = self.choice.taken[column], self.text(column, gaps=True)
+        unit = next((size for size, names in TIME_UNITS.items() if source.has_word(names)), 1)
+        if text.str.contains(r"[:a-zA-Z]").any():
+            different = text.drop_nulls().unique()
+            text = text.replace({each: _in_unit(each, unit) for each in different})
+        return self.with_text(column, text).numbers(column, 0, most / unit, gaps=True) * unit
+
+    def with_text(self, column: str, text: pl.Series) -> "Table":
+        return replace(self, cells=self.cells.with_columns(text.alias(column)))
 
     def _parse(self, column: str, *, gaps: bool, thousands: bool) -> Floats:
         cells = self.cells[column] if self.cells[column].dtype.is_numeric() else self.text(column)
@@ -121,6 +143,17 @@ class Table:
         values = _floats(text)
         self.require(np.isfinite(values) | (text.is_null().to_numpy() & gaps), column, "is not a number")
         return values
+
+
+def _in_unit(cell: str, unit: int) -> str:
+    """Turn a length of time that has its own unit into a plain number. Of two numbers, the first is hours."""
+    if clock := re.fullmatch(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?", cell):
+        return str((int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3] or 0)) / unit)
+    if parts := re.fullmatch(r"(\d{1,9}(?:[.,]\d{1,2})?) ?([a-z]+)\.?", cell.lower()):
+        for size, names in TIME_UNITS.items():
+            if parts[2] in names.split():
+                return str(float(parts[1].replace(",", ".")) * size / unit)
+    return cell
 
 
 def _floats(cells: pl.Series) -> Floats:

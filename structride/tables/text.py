@@ -1,11 +1,13 @@
-"""Turns a text file, gzipped or not and in whatever encoding, into blocks of whole lines of UTF-8."""
+"""Turns a text file, packed or not and in whatever encoding, into blocks of whole lines of UTF-8."""
 
 import codecs
 import gzip
 import itertools
 import zlib
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Any
 
 from structride.errors import InputError
 
@@ -13,8 +15,10 @@ BLOCK_BYTES = 1 << 22
 LONGEST_LINE_BYTES = 1 << 20
 LONGEST_CELL_LINES = 1000
 OTHER_KINDS = {
-    b"PK\3\4": "a zip archive or a workbook. Unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a workbook. Save it as CSV",
+    b"PK\3\4": "a zip archive or a workbook within another archive. Unpack it",
+    b"\xd0\xcf\x11\xe0": "a workbook within an archive. Unpack it",
+    b"%PDF-": "a PDF document. Export the table as CSV or as a workbook",
+    b"SQLite format": "an SQLite database or a GeoPackage. Export the table as CSV",
     b"PAR1": "a gzipped Parquet file. Unpack it",
     b"BZh9": "packed with bzip2. Unpack it",
     b"\xfd7zXZ": "packed with xz. Unpack it",
@@ -22,6 +26,8 @@ OTHER_KINDS = {
 }
 # From Python's stand-ins for bytes that are not UTF-8.
 WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)}
+
+Opened = AbstractContextManager[Any]  # gives the bytes that stand for the file, such as those of a member of it
 
 
 def read_start(path: Path, size: int) -> bytes:
@@ -34,14 +40,14 @@ def read_start(path: Path, size: int) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
 
-def read_blocks(path: Path) -> Iterator[tuple[bytes, bool]]:
+def read_blocks(path: Path, opened: Opened | None = None) -> Iterator[tuple[bytes, bool]]:
     """Yield each block, and whether it had to be read as Windows-1252. Lines end in \\n, but for the file's last."""
     rest = b""
-    for piece in _narrowed(path):
+    for piece in _narrowed(path, opened):
         if b"\0" in piece:
             raise InputError(f"{path} is corrupt, or not a text file: it has zero bytes. Save it as CSV in UTF-8.")
         data = rest + piece
-        cut = _last_row_end(data)
+        cut = last_row_end(data)
         block, rest = data[:cut], data[cut:]
         if len(rest) > LONGEST_LINE_BYTES:
             raise InputError(f"{path} has a line longer than the limit of 1 MB. Is it a CSV file?")
@@ -60,9 +66,9 @@ def read_text(path: Path, most_bytes: int) -> str:
     return _as_utf8(bytes(data))[0].decode()
 
 
-def _pieces(path: Path) -> Iterator[bytes]:
+def _pieces(path: Path, opened: Opened | None) -> Iterator[bytes]:
     try:
-        with gzip.open(path) if read_start(path, 2) == b"\x1f\x8b" else path.open("rb") as file:
+        with opened or (gzip.open(path) if read_start(path, 2) == b"\x1f\x8b" else path.open("rb")) as file:
             while piece := file.read(BLOCK_BYTES):
                 yield piece
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
@@ -71,9 +77,9 @@ def _pieces(path: Path) -> Iterator[bytes]:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
 
-def _narrowed(path: Path) -> Iterator[bytes]:
+def _narrowed(path: Path, opened: Opened | None = None) -> Iterator[bytes]:
     """Yield the file in an encoding that extends ASCII, without its byte-order mark."""
-    pieces = _pieces(path)
+    pieces = _pieces(path, opened)
     first = next(pieces, b"")
     for mark, kind in OTHER_KINDS.items():
         if first.startswith(mark):
@@ -97,7 +103,7 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def _last_row_end(data: bytes) -> int:
+def last_row_end(data: bytes) -> int:
     """Find the last line end outside quotes. Where a stray quote leaves none near, take the last of all."""
 
     def line_end(before: int) -> int:

@@ -6,7 +6,7 @@ import pytest
 
 from structride.errors import InputError
 from structride.inputs.trip_options import TripOptions
-from structride.inputs.trips import read_trips, reading
+from structride.inputs.trips import read_trips, trip_file
 from structride.tables import parquet, text
 
 ENDS = "origin_lat,origin_lon,destination_lat,destination_lon"
@@ -35,6 +35,8 @@ def moments(trips):
         *["22 Mar 2016 17:05", "22-MAR-16 5:05pm", '"Tuesday, March 22nd, 2016, 5:05 p.m."', "2016年3月22日 17:05"],
         *["2016 Mar 22 05:05:00 PM", "20160322170500", "20160322T170500Z", "201603221705"],
         *["1458666300", "1458666300000", "1458666300000000000", "1.4586663e9"],
+        *["42451.711805556", "42451.7118", "2016-03-22 17:05 EST", "22.03.2016 17.05", "Tue Mar 22 17:05:00 EDT 2016"],
+        *["2016-03-22 1705", "22 Mar 2016 17h05", "22 March 2016 at 5.05pm", "Tue 22/03/2016 17:05"],
     ],
 )
 def test_one_moment_in_many_spellings(read, time):
@@ -87,10 +89,10 @@ def test_a_date_format_is_followed(read, time, form):
         (["2016-03-22 17:00:00", "17:00:00"], {}, "line 3: .* is not a time"),
         (["17:00:00", "17:00:01", "2016-03-22 17:00:00"], {}, "line 4: .* is not a time of day"),
         (["2016-03-22 13:00 PM"], {}, "is not a time"),
-        (["2016-03-22 17:00 EST"], {}, "is not a time"),
+        (["2016-03-22 17:00 XYZ"], {}, "is not a time"),
+        (["2016-03-22 17:00 IST"], {"timezone": NEW_YORK}, "names several zones"),
         (["2016-03-22"], {}, "is not a time"),
         (["20160322"], {}, "no time of day"),
-        (["42451.70833333"], {}, "spreadsheet's date"),
         (["950", "1.409"], {}, "line 3: .* thousands point"),
         (["2016-03-22 17:00", "2016-03-22 17:00Z"], {}, "Pass --timezone"),
         (["2016-03-22 17:00"], {"date_format": "%d/%m/%Y %H:%M"}, "does not fit --date-format"),
@@ -144,7 +146,11 @@ def test_parquet_times_keep_their_zone(tmp_path):
 
 @pytest.mark.parametrize("kind", ["csv.gz", "parquet"])
 def test_a_window_is_cut_from_an_unsorted_month_that_is_too_large_to_hold(tmp_path, monkeypatch, kind):
-    for module, name, value in ((text, "BLOCK_BYTES", 4000), (parquet, "CHUNK_ROWS", 97), (reading, "MOST_TRIPS", 50)):
+    for module, name, value in (
+        (text, "BLOCK_BYTES", 4000),
+        (parquet, "CHUNK_ROWS", 97),
+        (trip_file, "MOST_TRIPS", 50),
+    ):
         monkeypatch.setattr(module, name, value)
     hours = pl.datetime_range(datetime(2016, 3, 1), datetime(2016, 3, 31, 23), "1h", eager=True).shuffle(seed=1)
     month, path = pl.DataFrame({"time": hours, **dict.fromkeys(ENDS.split(","), 1.0)}), tmp_path / f"t.{kind}"

@@ -52,7 +52,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, data):
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated or corrupt"),
         (b"\x89PNG\0\0\x81\x8d", "not a text file"),
         (b"PAR1\0\0\x81\x8d", "truncated or corrupt Parquet"),
-        (b"PK\3\4", "a zip archive or a workbook"),
+        (b"PK\3\4", "truncated or corrupt zip archive or workbook"),
         ("id,lat\na,1\nb,12,,5\n", "line 3: the row has more cells than the header"),
         ("id,lat,note\na,1,x\nb,4", "line 3: the file ends in the middle of a row"),
         ('id,lat\na,1\n"b,2\nc,3\n', "line 3: a quote is left open"),

@@ -7,31 +7,49 @@ import polars as pl
 from numpy.typing import NDArray
 
 from structride.dispatch.settings import DAY, MOST_SEATS
+from structride.inputs.columns import cells
+from structride.inputs.columns.patterns import CALLED_OFF
+from structride.inputs.columns.published import is_lade
+from structride.inputs.columns.trips import LIMITS, MORE_RIDERS, RIDER
+from structride.kernels.arrays import Flags, Ints
 from structride.tables import Table
 from structride.tables.table import LINE
-
-LIMITS = "max_ride_seconds", "max_wait_seconds", "max_detour_seconds", "dwell_seconds"
-LOADS = "wheelchairs", "luggage", "parcels"
 
 
 def read_details(table: Table) -> dict[str, Any]:
     """Return fields of `Trips`."""
     details: dict[str, Any] = {"line": table.cells[LINE].to_numpy()}
-    details |= {name: table.numbers(name, 0, DAY, gaps=True) for name in LIMITS if name in table}
-    details |= {name: table.counts(name, MOST_SEATS) for name in LOADS if name in table}
+    details |= {name: table.seconds(name, DAY) for name in LIMITS if name in table}
+    details |= {name: table.counts(name, MOST_SEATS) for name in ("luggage", "parcels") if name in table}
+    details |= {name: table.text(name, gaps=True).to_numpy() for name in RIDER if name in table}
+    if is_lade(table):
+        details["parcels"] = np.ones(len(table), np.int64)
+    if "wheelchairs" in table:
+        details["wheelchairs"] = cells.wheelchairs(table)
     if "private" in table:
         details["private"] = table.counts("private", 1) > 0
     if "id" in table:
         details["id"] = table.ids("id", gaps=True).fill_null("line-" + table.cells[LINE].cast(pl.String)).to_numpy()
-    riders, wheelchairs = np.zeros(len(table), np.int64), details.get("wheelchairs", 0)
+    return details | {"riders": _riders(table, details.get("wheelchairs", 0), details.get("parcels", 0))}
+
+
+def are_cancelled(table: Table) -> Flags:
+    return cells.marked(table.text("status", gaps=True), table.choice.taken["status"], CALLED_OFF)
+
+
+def _riders(table: Table, wheelchairs: Ints | int, parcels: Ints | int) -> Ints:
+    riders = np.zeros(len(table), np.int64)
+    more = sum((table.counts(name, MOST_SEATS) for name in MORE_RIDERS if name in table), riders)
     if "riders" in table:
         written = np.nan_to_num(table.numbers("riders", 0, 1e9, gaps=True))
         table.require(written == np.round(written), "riders", "is not a whole number")
-        riders = written.astype(np.int64)
+        riders = written.astype(np.int64) + more
         complaint = f"is more than {table.headings['riders']}, which counts those in wheelchairs too"
         table.require((wheelchairs <= riders) | (riders == 0), "wheelchairs", complaint)
+    elif np.any(more):
+        riders = np.maximum(wheelchairs, 1) + more
     # Taxi records have 0 or nothing where the driver did not enter a count. Somebody made the trip, or a parcel did.
-    return details | {"riders": np.maximum(np.maximum(riders, wheelchairs), details.get("parcels", 0) == 0)}
+    return np.maximum(np.maximum(riders, wheelchairs), parcels == 0)
 
 
 def distinct_ids(ids: NDArray[np.object_]) -> NDArray[np.object_]:

@@ -4,20 +4,23 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from structride.dispatch.settings import MOST_SEATS
 from structride.errors import InputError
-from structride.inputs.trips.columns import ENDS
-from structride.inputs.trips.records import NOT_GIVEN, UNKNOWN_NODE, UNKNOWN_ZONE, Trips
+from structride.inputs.columns.trips import ENDS
+from structride.inputs.named_places import AMBIGUOUS, UNKNOWN, NamedPlaces
+from structride.inputs.trips.records import CANCELLED, NOT_GIVEN, UNKNOWN_NODE, UNKNOWN_ZONE, Trips
 from structride.kernels.arrays import Flags, Floats, Ints
 from structride.roads.network import OUTSIDE, SNAP_LIMIT_METERS, Network
 from structride.tables import Table
 
 HINTS = {
+    UNKNOWN: " Names are looked up in --stops, and in the map if it is an OpenStreetMap file.",
+    AMBIGUOUS: " Add the town to each name, or give your own places with --stops.",
     "swapped_coordinates": " Latitude and longitude look swapped, in the trips or in the network.",
     "unknown_zone": " Are these the right --zones? Name their id with --columns zone_id=NAME.",
     "unknown_node": " The trips' ids are not this network's nodes. If they are zones, pass --zones.",
@@ -39,9 +42,21 @@ def zone_name(text: str) -> str:
     return re.sub(r"^0*(\d+)(\.0*)?$", r"\1", unicodedata.normalize("NFKC", text).strip().casefold())
 
 
-def coordinates(table: Table) -> Floats:
-    """Return rows of (origin lat, origin lon, destination lat, destination lon)."""
-    return np.column_stack([table.degrees(f"{end}_{axis}") for end in ENDS for axis in ("lat", "lon")])
+def coordinates(table: Table, places: NamedPlaces) -> tuple[Floats, dict[str, Any]]:
+    """Return rows of (origin lat, origin lon, destination lat, destination lon), and other fields of `Trips`."""
+    columns, details = list[Floats](), dict[str, Any]()
+    for end in ENDS:
+        if f"{end}_place" not in table:
+            columns += table.degrees(f"{end}_lat"), table.degrees(f"{end}_lon")
+            continue
+        points, names = places.read(table, f"{end}_place", f"{end}_town")
+        faults = names.replace_strict(places.faults, default="", return_dtype=pl.String).fill_null("").to_numpy()
+        columns.append(points)
+        details |= {
+            f"{end}_name": names.to_numpy(),
+            "left_out": np.where(faults != "", faults, details.get("left_out", "")),
+        }
+    return np.column_stack(columns), details
 
 
 def named_nodes(table: Table, network: Network) -> Ints:
@@ -95,7 +110,10 @@ def place(trips: Trips, network: Network) -> Placed:
         nodes = trips.nodes
         codes = {"no_coordinates": NOT_GIVEN, "unknown_zone": UNKNOWN_ZONE, "unknown_node": UNKNOWN_NODE}
         faults = {reason: nodes == code for reason, code in codes.items()}
-    reasons = {reason: ends.any(axis=1) for reason, ends in (faults | {"outside_network": nodes == OUTSIDE}).items()}
+    reasons = (
+        {} if trips.left_out is None else {each: trips.left_out == each for each in (CANCELLED, AMBIGUOUS, UNKNOWN)}
+    )
+    reasons |= {reason: ends.any(axis=1) for reason, ends in (faults | {"outside_network": nodes == OUTSIDE}).items()}
     reasons |= {"same_node": nodes[:, 0] == nodes[:, 1], "party_too_large": trips.riders > MOST_SEATS}
     usable, skipped = np.ones(len(trips), bool), {}
     for reason, rows in reasons.items():

@@ -9,7 +9,7 @@ import numpy as np
 from structride.dispatch.lookahead.demand_history import DemandHistory
 from structride.dispatch.settings import DAY, Settings
 from structride.inputs.trips.ends import place
-from structride.inputs.trips.reading import AS_IT_IS, read_trips
+from structride.inputs.trips.reading import read_trips
 from structride.roads.city import City
 from structride.units import TICKS_PER_SECOND
 
@@ -22,7 +22,7 @@ def read_history(city: City, settings: Settings, clock: Callable[[int], int]) ->
     """Read the file that `--history` names. `clock` turns the engine's time into ticks since local midnight."""
     if not settings.history:
         return None
-    trips = read_trips(Path(settings.history), city.network, AS_IT_IS, seed=settings.seed)
+    trips = read_trips(Path(settings.history), city.network, seed=settings.seed)
     origin, destination, usable, skipped = place(trips, city.network)
     if counts := [f"{count:,} {reason}" for reason, count in trips.source.counts(skipped).items()]:
         log.warning("Skipped in %s: %s.", settings.history, ", ".join(counts))

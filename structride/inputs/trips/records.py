@@ -8,12 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from structride.errors import InputError
+from structride.inputs.columns.report import ColumnReport
 from structride.kernels.arrays import Flags, Floats, Ints
 
 # In place of a node, where a file names zones or nodes. The network's OUTSIDE is -1.
 NOT_GIVEN, UNKNOWN_ZONE, UNKNOWN_NODE = -2, -3, -4
+CANCELLED = "marked_cancelled"
 # When a ride is wanted. The first of them that a row has says when the ride is.
 RIDE_TIMES = "pickup_at", "arrive_by", "pickup_earliest", "pickup_latest", "dropoff_latest", "dropoff_earliest"
+
+Texts = NDArray[np.object_]
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Source:
     start: float = 0  # of the window, in seconds
     flags: dict[str, Any] = field(default_factory=dict)
     offset: float = np.nan  # seconds from UTC at time 0, where the file's times have an offset
+    columns: ColumnReport = field(default_factory=ColumnReport)
 
     def clock_seconds(self, seconds: float) -> float:
         """Turn seconds gone by into what a clock shows, counted on past 24:00. They differ once clocks change."""
@@ -40,7 +45,8 @@ class Source:
         return {reason: count for reason, count in counts.items() if count}
 
     def summary(self) -> dict[str, Any]:
-        return {"rows": self.rows, "first_day": self.midnight and self.midnight.date().isoformat(), **self.flags}
+        first_day = self.midnight and self.midnight.date().isoformat()
+        return {"rows": self.rows, "first_day": first_day, **self.flags, **self.columns.summary()}
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ class Trips:
     nodes: Ints | None = None  # rows of (origin, destination), where the file names zones or nodes
     source: Source = field(default_factory=Source)
     line: Ints | None = None  # in the file
-    id: NDArray[np.object_] | None = None  # text, different for each trip
+    id: Texts | None = None  # text, different for each trip
     pickup_at: Floats | None = None  # this and the next five are on the clock of `time`
     arrive_by: Floats | None = None
     pickup_earliest: Floats | None = None
@@ -72,6 +78,12 @@ class Trips:
     luggage: Ints | None = None
     parcels: Ints | None = None  # a trip with parcels may have no riders
     private: Flags | None = None
+    left_out: Texts | None = None  # why a row's own cells rule it out, or ""
+    origin_name: Texts | None = None  # this and the next four are None in a row that has none
+    destination_name: Texts | None = None
+    rider_name: Texts | None = None
+    rider_phone: Texts | None = None
+    note: Texts | None = None
 
     def __len__(self) -> int:
         return len(self.time)

@@ -6,9 +6,9 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from structride.inputs.trips.clocks import EPOCH, to_datetime
+from structride.inputs.times.clocks import to_datetime
+from structride.inputs.times.reading import DAY, EPOCH, SECOND
 from structride.inputs.trips.records import span
-from structride.inputs.trips.times import DAY, SECOND
 from structride.kernels.arrays import Flags, Floats
 
 STRAY_SHARE = 0.01  # of the busiest day's trips

@@ -20,7 +20,7 @@ from structride.errors import InputError
 from structride.inputs.trips.ends import zone_name
 from structride.kernels.arrays import Ints
 from structride.roads.network import Network
-from structride.tables.columns import plain
+from structride.tables.headings import plain
 from structride.tables.text import read_start, read_text
 
 MOST_BYTES = 256 << 20

@@ -55,6 +55,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "settings": {**asdict(run.settings), "reposition": run.settings.repositions, "vehicles": len(scenario.fleet)},
         "disturbances": asdict(run.disturbances),
         "trip_file": scenario.trips.source.summary(),
+        "fleet_file": scenario.fleet.columns and scenario.fleet.columns.summary(),
     }
 
 

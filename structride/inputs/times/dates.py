@@ -2,17 +2,25 @@
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from structride.errors import InputError
+from structride.inputs.times.numbers import DAY_NUMBER_OF_1970
+from structride.kernels.arrays import Floats
 from structride.tables import Table
 
 MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
-YEAR_LAST = r"^(\d\d?)([/.-]) ?(\d\d?)[/.-] ?(\d{4}|\d\d)(?:\D|$)"
+WEEKDAY = re.compile(r"^((mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so)\W+")
+ANY_CLOCK = r"[ T]\d\d?:\d\d.*$"
+DAY_MILLISECONDS = 86_400_000
+YEAR_LAST = (
+    r"^(?:(?i:mon|tue|wed|thu|fri|sat|sun|mo|di|mi|do|fr|sa"
+    r"|so)[a-z]*[.,]* +)?(\d\d?)([/.-]) ?(\d\d?)[/.-] ?(\d{4}|\d\d)(?:\D|$)"
+)
 
 
 class Evidence(NamedTuple):
@@ -28,6 +36,7 @@ class Dates:
     def __init__(self, column: str, scan: Callable[[], Iterable[Table]], form: str | None) -> None:
         self._column, self._scan, self._form = column, scan, form
         self._order: Evidence | None = None
+        self._first_day: float | None = None
 
     def read(self, table: Table, text: pl.Series, *, american: bool) -> pl.Series:
         """Return dates, null where the text is none. `american` says that the publisher puts the month first."""
@@ -43,9 +52,30 @@ class Dates:
         days = pl.Series([self._date(each) for each in different], dtype=pl.Date)
         return text.replace_strict(different, days, default=None, return_dtype=pl.Date)
 
+    def counts_days(self, table: Table) -> bool:
+        """Tell whether the column has days 1, 2, 3 and so on, rather than dates."""
+        return table.choice.taken[self._column].mostly(r"\d{1,3}(\.0)?")
+
+    def days_of(self, table: Table) -> Floats:
+        """Read a column of dates. Return their midnights, in milliseconds since 1970 or since the first day."""
+        if self._first_day is not None or self.counts_days(table):
+            if self._first_day is None:
+                self._first_day = min(
+                    np.nanmin(each.numbers(self._column, gaps=True), initial=999) for each in self._scan()
+                )
+            return (table.numbers(self._column, 0, 999, gaps=True) - self._first_day) * DAY_MILLISECONDS
+        written = table.text(self._column, gaps=True).str.replace(ANY_CLOCK, "")
+        days = self.read(table, written, american=False)
+        holds = (days.is_not_null() | written.is_null()).to_numpy()
+        table.require(holds, self._column, "is not a date like 2016-03-22. Pass --date-format")
+        return days.dt.epoch("ms").cast(pl.Float64).fill_null(np.nan).to_numpy()
+
     def _date(self, text: str) -> date | None:
+        if number := re.fullmatch(r"([345]\d{4})([.,]\d+)?", text):  # a spreadsheet's
+            return date(1970, 1, 1) + timedelta(int(number[1]) - DAY_NUMBER_OF_1970)
         try:
-            if self._form:
+            # A workbook's own dates come with the year first, whatever the format of those that were typed as text.
+            if self._form and (self._form.startswith("%Y") or not re.fullmatch(r"\d{4}-\d\d-\d\d", text)):
                 return datetime.strptime(text, self._form).date()
             return _spelled(text, day_first=bool(self._order and self._order.day_first))
         except ValueError:

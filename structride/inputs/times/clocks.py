@@ -7,10 +7,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from structride.inputs.trips.times import MINUTE, Stamps
+from structride.inputs.times.reading import DAY, EPOCH, MINUTE, SECOND, Stamps, Times
 from structride.kernels.arrays import Floats
 
-EPOCH = datetime(1970, 1, 1)
 STEP = 15 * MINUTE  # clocks change on a quarter of an hour
 
 log = logging.getLogger(__name__)
@@ -18,6 +17,23 @@ log = logging.getLogger(__name__)
 
 def to_datetime(clock: float) -> datetime:
     return EPOCH + timedelta(milliseconds=float(clock))
+
+
+def spelled(stamps: Stamps, row: int, times: Times, *, date_only: bool = False) -> str:
+    """Write a time so that nobody can take it for another."""
+    clock, offset = stamps.clock[row], stamps.offset[row]
+    if np.isnan(clock):
+        return "no time"
+    if not (times.dated or times.time_of_day or date_only):
+        return f"{clock / SECOND:.10g} s"
+    moment = to_datetime(clock)
+    day = f"{moment:%a} {moment.day} {moment:%b %Y}" if times.dated else f"day {int(clock // DAY) + 1}"
+    zone = "" if np.isnan(offset) else f" UTC{offset / (60 * MINUTE):+g}"
+    return (
+        day
+        if date_only
+        else f"{f'{day}, ' * bool(times.dated or times.date_column or clock >= DAY)}{moment:%H:%M:%S}{zone}"
+    )
 
 
 def in_zone(stamps: Stamps, zone: ZoneInfo) -> Stamps:

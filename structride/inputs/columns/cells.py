@@ -1,0 +1,69 @@
+"""Reads the cells in which people write words for counts, ranges of time, days of the week and statuses."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from structride.dispatch.settings import MOST_SEATS
+from structride.inputs.columns import patterns as p
+from structride.kernels.arrays import Flags, Ints
+from structride.tables import Table
+from structride.tables.headings import Column
+from structride.tables.table import NO, YES
+
+WEEKDAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
+ON_FOOT = r"(?i)^(no|not|non|without)\b|^(am|amb|ambulatory|ambulant|walker|walking|cane|crutches)\d?$"
+KIND_OF_WHEELCHAIR = r"(?i)^(manual|power(ed)?|electric|motori[sz]ed|folding|standard|large|required|needed)\b"
+
+
+def wheelchairs(table: Table) -> Ints:
+    """A cell has a number, a yes or no, or the rider's aid, such as "Power wheelchair" or "Walker"."""
+    text, source = table.text("wheelchairs", gaps=True), table.choice.taken["wheelchairs"]
+    cell = pl.col("wheelchairs")
+    counted = cell.str.contains(r"^[\d.,+-]+$") | cell.str.to_lowercase().is_in([*YES, *NO])
+    several = cell.str.extract(r"(?i)^(\d\d?) ?x? ?[a-z]").fill_null(cell.str.extract(r"(?i)wc ?(\d)")).fill_null("1")
+    counts = (
+        pl.when(counted).then(cell)
+        .when(cell.str.contains(ON_FOOT)).then(pl.lit("0"))
+        .when(cell.str.contains(p.IN_A_WHEELCHAIR) | cell.str.contains(KIND_OF_WHEELCHAIR)).then(several)
+        .otherwise(cell if source.has_word(p.WHEELCHAIR) else pl.lit("0"))
+    )  # fmt: skip
+    return table.with_text("wheelchairs", text.to_frame().select(counts).to_series()).counts("wheelchairs", MOST_SEATS)
+
+
+def split_ranges(table: Table, first: str, last: str) -> Table:
+    """Where two times are one column, as in 06:00-14:00, give each its half."""
+    if first not in table or table.choice.taken[first] != table.choice.taken.get(last):
+        return table
+    text = table.text(first)
+    for name, half in ((first, "${1}"), (last, "${2}")):
+        table = table.with_text(name, text.str.replace(p.A_RANGE, half).str.strip_chars())
+    return table
+
+
+def weekdays(table: Table) -> list[set[int]]:
+    """Read "Mon-Fri", "Sat, Sun" or "weekdays". Monday is 0, and an empty cell is every day."""
+    days = [_weekdays(cell or "daily") for cell in table.text("days", gaps=True)]
+    table.require(np.array(list(map(bool, days))), "days", 'is not days of the week, such as "Mon-Fri" or "Sat, Sun"')
+    return days
+
+
+def _weekdays(cell: str) -> set[int]:
+    text, days = re.sub(r"\s*(?:[-–]|\b(?:to|through|thru)\b)\s*", "-", cell.lower()), set[int]()
+    for word, span in (("weekdays?", "mon-fri"), ("weekends?", "sat-sun"), ("daily|every ?day", "mon-sun")):
+        text = re.sub(word, span, text)
+    for part in re.findall(r"[\w-]+", text.replace(" and ", " ")):
+        ends = [[n for n, name in enumerate(WEEKDAYS) if f"{name}s".startswith(end)] for end in part.split("-")]
+        if len(ends) > 2 or any(len(each) != 1 for each in ends):
+            return set()
+        days |= {(ends[0][0] + step) % 7 for step in range((ends[-1][0] - ends[0][0]) % 7 + 1)}
+    return days
+
+
+def marked(text: pl.Series, column: Column, pattern: str) -> Flags:
+    """Mark the rows whose status says that they do not count. Under "Cancelled" or "Active", a yes or no says so."""
+    no = text.str.to_lowercase().is_in([*NO, "0"])
+    if column.has_word("cancelled canceled cancellation noshow inactive"):
+        return (~no).fill_null(False).to_numpy()
+    return (text.str.contains(pattern) | (no & column.has_word("active available"))).fill_null(False).to_numpy()

@@ -1,0 +1,4 @@
+"""Reads dates and times, however they are spelled.
+
+It may import `tables`.
+"""
