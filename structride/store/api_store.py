@@ -135,7 +135,7 @@ class ApiStore:
     async def set_duty(self, vehicle_id: str, changes: VehicleRecord, *, by_operator: bool) -> bool:
         """Return False, and change nothing, if that would undo the operator's taking it out of service."""
         by = "operator" if by_operator else "driver"
-        return bool(await self._run("put_vehicle", vehicle_id, encode(changes), "", "", by) != "held")
+        return bool(await self._run("put_vehicle", vehicle_id, encode(changes), "", "", "null", by) != "held")
 
     async def position(self, vehicle_id: str) -> Position | None:
         """Return it as of the last batch."""

@@ -6,7 +6,7 @@ local stored = redis.call('HGET', key('vehicles'), vehicle)
 if not stored and node == '' then return false end
 local details = cjson.decode(stored or defaults)
 
-if ARGV[5] == 'operator' then
+if ARGV[6] == 'operator' then
   details.held = changes.status ~= 'online' or nil
 elseif details.held and changes.status == 'online' then
   return 'held'
