@@ -60,7 +60,7 @@ def main() -> None:
             sys.exit("The first start did not say that it was compiling.")
         rows = (
             ("`structride --help`", median(time_help() for _ in range(args.runs)), 0.5),
-            ("`serve`, the first time", first, 90),
+            ("`serve`, the first time", first, 40),
             ("`serve`, warm", median(time_serve(Path(name)) for _ in range(args.runs)), 5),
         )
     print("| Until it answers | Seconds | Under |\n|---|---|---|")

@@ -1,54 +1,168 @@
-"""Compiles the engine's kernels, or loads them from the cache, before they are needed."""
+"""Compiles the engine's kernels, or loads them from the cache, before they are needed.
+
+The work is divided into parts, which are compiled side by side. Each calls some kernels with the types that a real
+batch passes. If two parts call the same kernel, one waits for the other, so they should share only small ones.
+"""
+
+import threading
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
+from structride.dispatch.algorithm import Batch
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.lookahead.demand_history import DemandHistory
+from structride.dispatch.lookahead.exchanges import exchange
+from structride.dispatch.lookahead.forecaster import Forecaster
+from structride.dispatch.search.candidates import index_fleet
+from structride.dispatch.search.nearby import EVERYONE
+from structride.dispatch.search.threads import ALONE, usable_cores
 from structride.dispatch.settings import DEFAULTS, Settings
 from structride.dispatch.state.pool import REQUEST
 from structride.dispatch.state.stops import NO_LIMIT, PICKUP
+from structride.dispatch.tracking import supervision
 from structride.dispatch.tracking.map_matching import PING
+from structride.kernels.arrays import Records
 from structride.kernels.atomics import watch
-from structride.kernels.compiling import announcing
+from structride.kernels.compiling import kernel_cache
 from structride.roads.city import City
 from structride.roads.network import Network
 from structride.roads.roadmap import RoadMap
+from structride.runtime.parallel_compiling import Parts, Progress, compiling_here, load_parts
+
+Part = Callable[[City], object]  # a module's own function, which is given a `two_node_city`
 
 
 def two_node_city(like: City | None = None) -> City:
     """Kernels are compiled for one kind of travel times: the given city's, or else the table."""
+    return _two_node_city(_has_labels(like))
+
+
+def warm_up(like: City | None = None, settings: Settings = DEFAULTS, more: Mapping[str, Part] | None = None) -> None:
+    """Have the kernels ready that a dispatcher with these settings calls, and those of `more`."""
+    looks_ahead = settings.algorithm == "sard"
+    parts: dict[str, Part | None] = {  # the longest to compile come first
+        "matching": None if settings.is_plugin else partial(_match, settings),
+        "exchanges": _exchange if looks_ahead and settings.uses("exchanges") else None,
+        **(more or {}),
+        "supervision": _supervise,
+        "repositioning": _reposition if looks_ahead and settings.repositions and settings.uses("planning") else None,
+        "tracking": _track,
+    }
+    progress, cores = Progress(_announcement(like)), usable_cores()
+    load_parts(_bound(parts, like), progress, processes=cores if kernel_cache() and cores > 1 else 0)
+    with compiling_here(progress):
+        _take_every_event(settings, two_node_city(like))
+        if like:
+            like.network.snap_one(0, 0)
+    progress.end()
+
+
+def warm_up_in_background(like: City, parts: Mapping[str, Part]) -> threading.Event:
+    """Get kernels ready that the first batch does not need, and then set the event.
+
+    A child process compiles them, so batches go on meanwhile. One that is called too early makes its caller wait.
+    """
+    ready, progress = threading.Event(), Progress(f"Compiling in the background: {', '.join(parts)}.")
+
+    def work() -> None:
+        try:
+            load_parts(_bound(parts, like), progress, processes=1 if kernel_cache() else 0)
+            progress.end()
+        finally:
+            ready.set()
+
+    threading.Thread(target=work, name="warm-up", daemon=True).start()
+    return ready
+
+
+def _announcement(like: City | None) -> str:
+    size, other = ("large", "small") if _has_labels(like) else ("small", "large")
+    kept = f" Later starts reuse the result. A {other} map, another algorithm or a new version compiles again."
+    return f"Compiling the engine for {size} maps." + kept * bool(kernel_cache())
+
+
+def _has_labels(city: City | None) -> bool:
+    return city is not None and city.hierarchy is not None
+
+
+def _two_node_city(labels: bool) -> City:
     ends = np.array([0, 1])
     network = Network(RoadMap(["a", "b"], ends / 1000, np.zeros(2), ends, 1 - ends, np.full(2, 10.0)))
-    return City(network, labels=like is not None and like.hierarchy is not None)
+    return City(network, labels=labels)
 
 
-@announcing("Compiling the dispatch kernels. This takes about a minute, once.")
-def warm_up(like: City | None = None, settings: Settings = DEFAULTS) -> None:
-    """Take a tiny dispatcher through every kind of event."""
-    city = two_node_city(like)
+def _bound(parts: Mapping[str, Part | None], like: City | None) -> Parts:
+    return {name: partial(_run, part, _has_labels(like)) for name, part in parts.items() if part}
+
+
+def _run(part: Part, labels: bool) -> None:
+    part(_two_node_city(labels))
+
+
+def _requests() -> Records:
+    return np.array([(number, 0, 1, 1, 0, 1000, 2000, 0, NO_LIMIT) for number in range(2)], REQUEST)
+
+
+def _dispatcher(city: City, settings: Settings = DEFAULTS, *, supervised: bool = False) -> Dispatcher:
+    """Return one with a vehicle and two waiting requests."""
+    flags = {name: getattr(settings, name) for name in ("algorithm", "reposition", "without", "q_network")}
+    dispatcher = Dispatcher(city, Settings(**flags), supervised=supervised, explain=True)
+    dispatcher.algorithm.begin_warm_up()
+    dispatcher.add_vehicle(0, 4, 0)
+    dispatcher.add_requests(_requests())
+    return dispatcher
+
+
+def _match(settings: Settings, city: City) -> None:
+    if settings.algorithm == "sard":  # what it adds to the paper has parts of its own
+        settings = Settings(algorithm="sard-paper", without=settings.without)
+    _dispatcher(city, settings).dispatch(0)
+
+
+def _exchange(city: City) -> None:
+    dispatcher = _dispatcher(city)
+    everyone = index_fleet(dispatcher.state.held, EVERYONE)
+    exchange(Batch(0, dispatcher.state, 2), everyone, dispatcher.algorithm.prices, 0, ALONE)
+
+
+def _supervise(city: City) -> None:
+    dispatcher = _dispatcher(city)
+    state, prices = dispatcher.state, dispatcher.algorithm.prices
+    findings, _ = supervision.inspect(state.fleet, 0, supervision.timeouts(DEFAULTS))
+    supervision.hand_over(state.fleet, findings, 0, prices, state.scratch, state.roads.times)
+    dispatcher.quote(_requests()[:1], 0)
+
+
+def _reposition(city: City) -> None:
+    forecaster, batch = Forecaster(city, DEFAULTS), Batch(0, _dispatcher(city).state, 2)
+    forecaster.follow(batch)
+    forecaster.plan(batch)
+
+
+def _track(city: City) -> None:
     watch(np.zeros(1, np.int64), 0, 0)
-    if like:
-        like.network.snap_one(0, 0)
     city.path(0, 1)
     city.travel_time(0, 1)
-    dispatcher = Dispatcher(
-        city,
-        Settings(**{name: getattr(settings, name) for name in ("algorithm", "reposition", "without", "q_network")}),
-        supervised=True,
-        explain=True,
-    )
+    _report(_dispatcher(city))
+
+
+def _report(dispatcher: Dispatcher) -> None:
+    dispatcher.cancel(0)
+    dispatcher.finish_stop(0, _requests()[:1], PICKUP, 0)
+    dispatcher.set_travel_times(dispatcher.city)
+    dispatcher.report_positions(np.zeros(1, PING))
+
+
+def _take_every_event(settings: Settings, city: City) -> None:
+    """Run the real algorithm, which compiles whatever the parts have left out."""
+    dispatcher = _dispatcher(city, settings, supervised=True)
     if settings.history:
         dispatcher.algorithm.expect(
             DemandHistory(city, settings, np.zeros(1, np.int64), (np.array([0]), np.array([1])), 1, int)
         )
-    dispatcher.algorithm.begin_warm_up()
-    vehicle = dispatcher.add_vehicle(0, 4, 0)
-    requests = np.array([(number, 0, 1, 1, 0, 1000, 2000, 0, NO_LIMIT) for number in range(2)], REQUEST)
-    dispatcher.add_requests(requests)
     dispatcher.cancel(1)
     dispatcher.dispatch(0)
-    dispatcher.cancel(0)
-    dispatcher.finish_stop(vehicle, requests[:1], PICKUP, 0)
-    dispatcher.set_travel_times(city)
-    dispatcher.quote(requests[:1], 0)
-    dispatcher.report_positions(np.zeros(1, PING))
+    _report(dispatcher)
+    dispatcher.quote(_requests()[:1], 0)

@@ -1,19 +1,22 @@
 """The decorators behind every hot loop, and where their machine code is kept."""
 
 import contextlib
+import fcntl
 import functools
 import hashlib
 import logging
 import os
 import re
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.extending import overload, register_jitable
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import overload
+
+from structride.kernels.steps import register_step
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,19 +33,24 @@ def kernel(function: Function) -> Function:
     # Numba reads this setting as it decorates. Putting it back leaves the host program's own kernels alone.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        return cast(Function, numba.njit(cache=folder is not None, nogil=True, error_model="numpy")(function))
+        compiled = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     finally:
         numba.config.CACHE_DIR = theirs
+    if folder:
+        compiled.compile = functools.partial(_in_turn, folder / f"{function.__name__}.lock", compiled.compile)
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
     """Compile a step of a kernel. It is inlined and counts no references, so it cannot allocate."""
-    return cast(Function, register_jitable(**INLINED)(function))
+    register_step(function, **INLINED)
+    return function
 
 
 def shared_step(function: Function) -> Function:
     """Do as `inner`, but leave a call. It suits a step that is long or rare, and that several kernels take."""
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    register_step(function, **INLINED | {"forceinline": False})  # if unsaid, it would be inherited from the caller
+    return function
 
 
 def by_type(steps: Mapping[type, Callable[..., int]]) -> Callable[..., int]:
@@ -53,23 +61,6 @@ def by_type(steps: Mapping[type, Callable[..., int]]) -> Callable[..., int]:
 
     overload(step, jit_options=INLINED, strict=False)(lambda *types: steps[types[0].instance_class])
     return step
-
-
-@contextlib.contextmanager
-def announcing(message: str) -> Iterator[None]:
-    """Log the message, once, if anything inside has to be compiled."""
-    unsaid = [message]
-
-    class Announcer(event.Listener):  # type: ignore[misc]
-        def on_start(self, started: Any) -> None:
-            if unsaid and started.data["dispatcher"].py_func.__module__.startswith("structride."):
-                log.info(unsaid.pop())
-
-        def on_end(self, ended: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield
 
 
 def cache_root() -> Path:
@@ -88,6 +79,18 @@ def kernel_cache() -> Path | None:
         log.warning("Cannot write to %s (%s), so every start compiles. Set STRUCTRIDE_CACHE_DIR.", root, error.strerror)
         return None
     return root / "kernels"
+
+
+def _in_turn(lock: Path, load_or_compile: Callable[[Any], Any], signature: Any) -> Any:
+    """Let one process at a time compile a kernel. The others wait, and then find it in the cache.
+
+    Two that saved it at once, for different types, could leave numba's index pointing at the other's code.
+    """
+    with global_compiler_lock, contextlib.ExitStack() as held:  # in this order, or two threads could deadlock
+        with contextlib.suppress(OSError):  # the folder may be read-only, and some file systems have no locks
+            lock.parent.mkdir(parents=True, exist_ok=True)
+            fcntl.lockf(held.enter_context(lock.open("w")), fcntl.LOCK_EX)
+        return load_or_compile(signature)
 
 
 def _folder_for(function: Callable[..., Any]) -> Path | None:

@@ -13,7 +13,7 @@ from structride.dispatch.settings import DEFAULTS, Settings
 from structride.dispatch.state.pool import REQUEST, Obstacle
 from structride.dispatch.state.schedules import Duty
 from structride.dispatch.state.stops import DROPOFF, PICKUP
-from structride.dispatch.warmup import two_node_city, warm_up
+from structride.dispatch.warmup import warm_up
 from structride.dispatch.windows import boarding_time, ride_windows
 from structride.errors import InputError
 from structride.inputs.trips import read_history
@@ -76,9 +76,11 @@ def replay(
 
 
 def warm_up_replay(like: City | None = None, settings: Settings = DEFAULTS) -> None:
-    warm_up(like, settings)
-    dispatcher = Dispatcher(two_node_city(like), settings)
-    dispatcher.algorithm.begin_warm_up()
+    warm_up(like, settings, {"driving": _drive})
+
+
+def _drive(city: City) -> None:
+    dispatcher = Dispatcher(city, DEFAULTS)
     dispatcher.add_vehicle(0, 1, 0)
     ExactFleet(dispatcher).finish(0)
 
