@@ -29,6 +29,7 @@ class Fleet:
     luggage: Ints | None = None
     shifts: tuple[Shift, ...] = ()  # by vehicle and time. A vehicle may have none, or several
     columns: ColumnReport | None = None  # how its file was read
+    off_duty: frozenset[int] = frozenset()  # the vehicles that have shifts in the file, but none in this run
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -74,7 +75,8 @@ def make_fleet(
     written = file.shifts(on_dates=bool(trips and trips.source.midnight))
     worked = written.for_run(vehicles, nodes, trips)
     (report := file.report()).tell()
-    return Fleet(ids, nodes[file.first_rows], **places, shifts=worked, columns=report)
+    off_duty = frozenset(vehicles[np.isfinite(written.start)].tolist()) - {shift.vehicle for shift in worked}
+    return Fleet(ids, nodes[file.first_rows], **places, shifts=worked, columns=report, off_duty=off_duty)
 
 
 def _nodes(table: Table, points: Floats, network: Network) -> Ints:

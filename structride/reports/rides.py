@@ -7,6 +7,7 @@ import numpy as np
 from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.kernels.arrays import Flags, Floats, Ints
 from structride.simulation.loadtest.observations import Observations, seconds
+from structride.simulation.replay.results import wanted_at
 from structride.simulation.replay.runner import Run
 from structride.simulation.replay.visits import STRANDED
 from structride.simulation.scenario import Scenario
@@ -16,7 +17,7 @@ from structride.units import TICKS_PER_SECOND
 class Rides(NamedTuple):
     """One entry a usable request. Times are the trip file's seconds, and NaN where a thing did not happen."""
 
-    made: Floats
+    made: Floats  # or for a booking, its earliest pickup
     boarded: Floats
     left: Floats  # the vehicle, at the drop-off or after a breakdown
     served: Flags
@@ -47,7 +48,7 @@ def replayed_rides(run: Run) -> Rides:
     times[stops["action"], stops["request"]] = stops["time"] / TICKS_PER_SECOND
     vehicle[stops["request"]] = stops["vehicle"]
     left, served = np.fmin(times[DROPOFF], times[STRANDED]), np.isfinite(times[DROPOFF])
-    return _usable(scenario, times[PICKUP], left, served, run.direct, vehicle)
+    return _usable(scenario, wanted_at(run), times[PICKUP], left, served, run.direct, vehicle)
 
 
 def observed_rides(scenario: Scenario, observations: Observations) -> Rides:
@@ -60,10 +61,14 @@ def observed_rides(scenario: Scenario, observations: Observations) -> Rides:
             times[:, trip] = [observations.made_at(request, action) - asked for action in ("pickup", "dropoff")]
             vehicle[trip] = numbers.setdefault(answer["vehicle_id"], len(numbers))
     boarded, left = times.clip(0) + scenario.time / TICKS_PER_SECOND
-    return _usable(scenario, boarded, left, np.isfinite(left), scenario.direct, vehicle)
+    return _usable(
+        scenario, scenario.time / TICKS_PER_SECOND, boarded, left, np.isfinite(left), scenario.direct, vehicle
+    )
 
 
-def _usable(scenario: Scenario, boarded: Floats, left: Floats, served: Flags, direct: Ints, vehicle: Ints) -> Rides:
-    made, seconds = scenario.time / TICKS_PER_SECOND, direct / TICKS_PER_SECOND
+def _usable(
+    scenario: Scenario, made: Floats, boarded: Floats, left: Floats, served: Flags, direct: Ints, vehicle: Ints
+) -> Rides:
+    seconds = direct / TICKS_PER_SECOND
     every = Rides(made, boarded, left, served, seconds, scenario.origin, scenario.trips.riders, vehicle)
     return Rides._make(column[scenario.usable] for column in every)

@@ -30,6 +30,11 @@ class Scenario:
         by_time = np.lexsort((trips.riders, scrambled, self.time))
         self.arrival_order = by_time[self.usable[by_time]]  # the usable trips
 
+    @property
+    def has_bookings(self) -> bool:
+        """Whether some trip says when it is wanted, or some vehicle has a shift."""
+        return bool(self.fleet.shifts or self.fleet.off_duty) or bool(self.trips.booked.any())
+
     def skipped_counts(self) -> dict[str, int]:
         return self.trips.source.counts(self.skipped)
 

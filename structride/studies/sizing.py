@@ -14,7 +14,7 @@ from structride.simulation.scenario import Scenario
 from structride.studies.findings import Findings
 from structride.studies.plan import Plan
 from structride.studies.runner import StudyRunner
-from structride.units import ticks
+from structride.units import TICKS_PER_SECOND, ticks
 
 HOUR = ticks(3600)
 # Where no limit is given, a search stops at this many times its first guess, but not below the least.
@@ -72,6 +72,6 @@ def smallest_fleet(reaches: Callable[[int], bool], guess: int, most: int, step: 
 
 def _first_guess(scenario: Scenario) -> int:
     """Count the vehicles that the busiest hour would keep driving, if nobody shared."""
-    time, direct = scenario.time[scenario.usable], scenario.direct[scenario.usable]
+    time, direct = scenario.trips.ride_time[scenario.usable] * TICKS_PER_SECOND, scenario.direct[scenario.usable]
     hour = np.unique((time - time.min()) // HOUR, return_inverse=True)[1]
     return int(np.bincount(hour, direct).max() / min(HOUR, np.ptp(time) + direct.mean() + 1)) + 1

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from structride.dispatch.state.stops import DROPOFF, PICKUP
+from structride.dispatch.windows import NOT_GIVEN
 from structride.kernels.arrays import Flags, Floats, Ints
 from structride.simulation.figures import ON_TIME_WITHIN_SECONDS, spread
 from structride.simulation.replay.runner import CANCELLED, ENDINGS, NO_ENDING, NO_SHOW, Run
@@ -25,7 +26,7 @@ def summarise(run: Run) -> dict[str, Any]:
     scenario, visits = run.scenario, run.visits
     picked_up, dropped_off = _stop_times(run, PICKUP), _stop_times(run, DROPOFF)
     served = ~np.isnan(dropped_off)
-    made, direct = scenario.time / TICKS_PER_SECOND, run.direct / TICKS_PER_SECOND
+    wanted, direct = wanted_at(run), run.direct / TICKS_PER_SECOND
     late = np.maximum(dropped_off - run.deadline / TICKS_PER_SECOND, 0)[served]
     legs = scenario.city.travel_times(visits["node"][:-1], visits["node"][1:])
     driving = int(legs[visits["action"][1:] != START].sum()) / TICKS_PER_SECOND
@@ -42,11 +43,12 @@ def summarise(run: Run) -> dict[str, Any]:
         "driving_seconds": driving,
         "unified_cost": round(driving + run.settings.penalty * float(direct[failed].sum()), 1),
         "run_seconds": round(sum(run.phase_seconds.values()), 4),
-        "wait_seconds": spread((picked_up - made)[served], 50, 95),
-        "delay_seconds": spread((dropped_off - made - direct)[served], 50, 95),
+        "wait_seconds": spread((picked_up - wanted)[served], 50, 95),
+        "delay_seconds": spread((dropped_off - wanted - direct)[served], 50, 95),
         "shared_rate": int(riders[_shared(run) & served].sum()) / max(int(riders[served].sum()), 1),
         "lateness_seconds": spread(late, 95, 99, 100),
         "on_time_rate": int((late <= ON_TIME_WITHIN_SECONDS).sum()) / max(len(late), 1),
+        **_confirmations(run, picked_up, served),
         **ended,
         "skipped": scenario.skipped_counts(),
         "phase_seconds": {phase: round(seconds, 4) for phase, seconds in run.phase_seconds.items()},
@@ -90,6 +92,7 @@ def requests_frame(run: Run) -> pl.DataFrame:
             "dropoff_deadline": np.where(scenario.usable, run.deadline / TICKS_PER_SECOND, np.nan),
             "picked_up_at": _stop_times(run, PICKUP),
             "dropped_off_at": dropped_off,
+            **_booking_columns(run),
         },
         nan_to_null=True,
     )
@@ -106,6 +109,35 @@ def visits_frame(run: Run) -> pl.DataFrame:
             "request_id": pl.Series(visits["request"].copy()).replace(-1, None),
         }
     )
+
+
+def wanted_at(run: Run) -> Floats:
+    """Return each trip's earliest pickup, from which its wait counts."""
+    return (run.scenario.time if run.bookings is None else run.bookings["earliest"]) / TICKS_PER_SECOND
+
+
+def _confirmations(run: Run, picked_up: Floats, served: Flags) -> dict[str, int]:
+    if run.bookings is None or run.confirmed_at is None:
+        return {}
+    confirmed = run.confirmed_at != NOT_GIVEN
+    in_window = picked_up <= run.bookings["pickup_deadline"] / TICKS_PER_SECOND
+    return {
+        "confirmed": int(confirmed.sum()),
+        "confirmed_served": int((confirmed & served).sum()),
+        "confirmed_in_window": int((confirmed & in_window).sum()),
+    }
+
+
+def _booking_columns(run: Run) -> dict[str, Any]:
+    if run.bookings is None or run.confirmed_at is None:
+        return {}
+    usable, ids = run.scenario.usable, run.scenario.trips.id
+    return {
+        "pickup_earliest": np.where(usable, wanted_at(run), np.nan),
+        "pickup_deadline": np.where(usable, run.bookings["pickup_deadline"] / TICKS_PER_SECOND, np.nan),
+        "confirmed_at": np.where(run.confirmed_at == NOT_GIVEN, np.nan, run.confirmed_at / TICKS_PER_SECOND),
+        **({} if ids is None else {"trip_id": ids.tolist()}),
+    }
 
 
 def _named(names: list[str], numbers: Ints) -> pl.Series:

@@ -55,6 +55,9 @@ class Run:
     deadline: Ints  # [trip]: of the drop-off, as it was first promised
     phase_seconds: dict[str, float]
     work: dict[str, int]
+    # Both or neither. They are given if `scenario.has_bookings`.
+    bookings: Records | None = None  # [trip]: with the `earliest` and `pickup_deadline` that were first promised
+    confirmed_at: Ints | None = None  # [trip]: or NOT_GIVEN
 
 
 def replay(

@@ -9,8 +9,8 @@ from structride.dispatch.state.stops import ACTIONS
 from structride.kernels.arrays import Ints, Records, enlarged, record
 from structride.kernels.compiling import inner
 
-VISIT_ACTIONS = (*ACTIONS, "stranded", "start", "via")
-STRANDED, START, VIA = 2, 3, 4
+VISIT_ACTIONS = (*ACTIONS, "stranded", "start", "via", "end", "break")
+STRANDED, START, VIA, END, BREAK = 2, 3, 4, 5, 6
 NO_REQUEST = -1
 
 VISIT = record(time=np.int64, vehicle=np.int32, node=np.int32, request=np.int32, action=np.int32)

@@ -1,5 +1,6 @@
 """A made-up city and its trips, for the demo and for tests."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ BLOCK_METERS = 160
 STREET_SPEED, AVENUE_SPEED = 6.0, 11.0  # metres a second
 AVENUE_EVERY = 4
 CENTRES = 4
+BOOKING_STEP = 300  # people book round times
 
 
 def write_city(folder: Path, *, blocks: int = 28, seed: int = 0) -> Path:
@@ -46,3 +48,20 @@ def generate_trips(network: Network, count: int, seconds: float, *, seed: int = 
     places = np.column_stack((network.lat, network.lon))
     riders = random.choice([1, 2, 3], count, p=[0.8, 0.15, 0.05])
     return Trips(np.sort(random.uniform(0, seconds, count)).round(1), places[origin], places[destination], riders)
+
+
+def generate_bookings(network: Network, count: int, opens: float, closes: float, *, seed: int = 0) -> Trips:
+    """Draw a day of a small service, with each `time` still that of the ride.
+
+    Most rides have a pickup time, some an arrival time, and the rest are wanted at once. A few have a wheelchair.
+    """
+    trips, random = generate_trips(network, count, closes - opens, seed=seed), np.random.default_rng([seed, 1])
+    time, kind = opens + trips.time.round(), random.choice(3, count, p=[0.6, 0.25, 0.15])
+    wanted = np.ceil(time / BOOKING_STEP) * BOOKING_STEP
+    return replace(
+        trips,
+        time=time,
+        pickup_at=np.where(kind == 0, wanted, np.nan),
+        arrive_by=np.where(kind == 1, wanted + 6 * BOOKING_STEP, np.nan),
+        wheelchairs=(random.random(count) < 0.1).astype(np.int64),
+    )
