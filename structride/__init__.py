@@ -22,6 +22,7 @@ __all__ = [
     "StructRideError",
     "Vehicle",
     "load_network",
+    "plan",
     "replay",
     "write_sample",
 ]
@@ -29,14 +30,14 @@ __all__ = [
 if TYPE_CHECKING:
     from structride.dispatch.plugin.batch import Algorithm, Batch, Refused
     from structride.dispatch.plugin.views import Insertion, Request, Stop, Vehicle
-    from structride.library import Run, replay
+    from structride.library import Run, plan, replay
     from structride.roads.view import Network, load_network
     from structride.simulation.samples.sample import write_sample
 else:
     _HOMES = {
         "dispatch.plugin.batch": ("Algorithm", "Batch", "Refused"),
         "dispatch.plugin.views": ("Insertion", "Request", "Stop", "Vehicle"),
-        "library": ("Run", "replay"),
+        "library": ("Run", "plan", "replay"),
         "roads.view": ("Network", "load_network"),
         "simulation.samples.sample": ("write_sample",),
     }

@@ -1,4 +1,4 @@
-"""`structride replay` as a function, with data frames in and out."""
+"""`structride replay` and `structride plan` as functions, with data frames in and out."""
 
 import contextlib
 import difflib
@@ -17,13 +17,18 @@ from pydantic import TypeAdapter, ValidationError
 from structride.dispatch.plugin.batch import Algorithm
 from structride.dispatch.plugin.loading import lending
 from structride.errors import InputError
+from structride.kernels.arrays import Ints
 from structride.roads.traffic import read_hourly_times
 from structride.roads.view import Network
+from structride.simulation import planning
+from structride.simulation.plan_flags import NOT_FOR_PLANS
 from structride.simulation.replay import results
 from structride.simulation.replay import runner as engine
+from structride.simulation.scenario import Scenario
 from structride.studies.case import FLAGS, Case
 
 OPTIONS = FLAGS.keys() - {"network", "crs", "road_access", "speed_factor", "from"}
+PLAN_OPTIONS = {flag for flag in OPTIONS if flag not in NOT_FOR_PLANS and FLAGS[flag][0] != "disturbances"}
 
 
 class PandasFrame(Protocol):
@@ -34,7 +39,7 @@ Rows: TypeAlias = str | os.PathLike[str] | pl.DataFrame | PandasFrame
 
 
 class Run:
-    """What `replay` returns: the run files of docs/algorithms/replays.md, in memory."""
+    """What `replay` and `plan` return: the run files of docs/algorithms/replays.md, in memory."""
 
     def __init__(self, run: engine.Run) -> None:
         self._run = run
@@ -76,22 +81,57 @@ def replay(
     **flags: Any,
 ) -> Run:
     """Dispatch trips offline. `flags` are the command's other flags, like max_wait=240, and `start` is its --from."""
-    if not isinstance(network, Network):
-        raise TypeError(f"Expected the network that load_network returns, not {network!r}.")
-    for name in flags.keys() - OPTIONS:
-        hint = "".join(f" Did you mean {near}?" for near in difflib.get_close_matches(name, OPTIONS, 1))
-        raise TypeError(f"replay() has no option {name}.{hint}")
-    flags |= {"vehicles": vehicles, "from": start, "until": until}
+    flags |= {"vehicles": vehicles, "start": start, "until": until}
     with contextlib.ExitStack() as stack:
         flags["algorithm"] = algorithm if isinstance(algorithm, str) else stack.enter_context(lending(algorithm))
-        with _scratch_folder() as folder:
-            for name, rows in (("fleet", fleet), ("hourly_times", hourly_times)):
-                flags[name] = None if rows is None else _file(rows, name, folder)
-            case = Case(network=network._path, trips=_file(trips, "trips", folder))
-            case = case.with_flags({name: _typed(name, FLAGS[name][1].type, value) for name, value in flags.items()})
-            scenario = case.load(network._city)
-            hourly = read_hourly_times(case.hourly_times, scenario.city.network) if case.hourly_times else None
+        case, scenario, hourly = _load("replay", OPTIONS, network, trips, fleet, hourly_times, flags)
         return Run(engine.replay(scenario, case.settings, disturbances=case.disturbances, hourly_times=hourly))
+
+
+def plan(
+    network: Network,
+    trips: Rows,
+    *,
+    fleet: Rows | None = None,
+    vehicles: int | None = None,
+    seconds: float | None = None,
+    steps: int | None = None,
+    start: str = "00:00",
+    until: str | None = None,
+    hourly_times: Rows | None = None,
+    **flags: Any,
+) -> Run:
+    """Plan bookings that are all known, searching for `seconds` or for `steps`. The rest is as for `replay`."""
+    flags |= {"vehicles": vehicles, "start": start, "until": until}
+    case, scenario, hourly = _load("plan", PLAN_OPTIONS, network, trips, fleet, hourly_times, flags)
+    with _scratch_folder():
+        budget = planning.Budget(_typed("seconds", float | None, seconds), _typed("steps", int | None, steps))
+        return Run(planning.plan(scenario, case.settings, budget, hourly_times=hourly))
+
+
+def _load(
+    caller: str,
+    options: set[str],
+    network: Network,
+    trips: Rows,
+    fleet: Rows | None,
+    hourly_times: Rows | None,
+    flags: dict[str, Any],
+) -> tuple[Case, Scenario, Ints | None]:
+    if not isinstance(network, Network):
+        raise TypeError(f"Expected the network that load_network returns, not {network!r}.")
+    for name in flags.keys() - options - {"start"}:
+        hint = "".join(f" Did you mean {near}?" for near in difflib.get_close_matches(name, options, 1))
+        raise TypeError(f"{caller}() has no option {name}.{hint}")
+    flags["from"] = flags.pop("start")
+    with _scratch_folder() as folder:
+        for name, rows in (("fleet", fleet), ("hourly_times", hourly_times)):
+            flags[name] = None if rows is None else _file(rows, name, folder)
+        case = Case(network=network._path, trips=_file(trips, "trips", folder))
+        case = case.with_flags({name: _typed(name, FLAGS[name][1].type, value) for name, value in flags.items()})
+        scenario = case.load(network._city)
+        hourly = read_hourly_times(case.hourly_times, scenario.city.network) if case.hourly_times else None
+    return case, scenario, hourly
 
 
 def _typed(name: str, kind: Any, value: object) -> Any:

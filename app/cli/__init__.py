@@ -11,7 +11,7 @@ from structride import __version__
 from structride.app.cli.demo import demo
 from structride.app.cli.learn import learn
 from structride.app.cli.prepare import prepare
-from structride.app.cli.runs import loadtest, replay
+from structride.app.cli.runs import loadtest, plan, replay
 from structride.app.cli.sample import sample
 from structride.app.cli.service import serve, webhooks, worker
 from structride.app.cli.studies import compare, size, sweep
@@ -19,7 +19,8 @@ from structride.app.cli.train import train
 from structride.errors import StructRideError
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, sample, prepare, learn, serve, worker, webhooks, replay, loadtest, compare, sweep, size, train):
+COMMANDS = demo, sample, prepare, learn, serve, worker, webhooks, replay, plan, loadtest, compare, sweep, size, train
+for command in COMMANDS:
     cli.command()(command)
 
 

@@ -36,6 +36,27 @@ def progress_bar(total: int, of: str = "Requests") -> Iterator[Callable[[int], N
 
 
 @contextmanager
+def plan_progress(rides: int) -> Iterator[Callable[[float, int, float], None]]:
+    """Take the share done, the rides served and the seconds driven. Where the output is not a terminal, print lines."""
+    console, due = Console(stderr=True, highlight=False), 0.0
+    with Progress(
+        *Progress.get_default_columns(), console=console, auto_refresh=False, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("Planning", total=1)
+
+        def update(share: float, served: int, driving: float) -> None:
+            nonlocal due
+            if time.monotonic() > due or share == 1:
+                words = f"{served:,} of {rides:,} rides, {driving:,.0f} s of driving"
+                bar.update(task, completed=share, description=words, refresh=True)
+                if not console.is_terminal:
+                    console.print(f"Planning, {share:.0%}: {words}")
+                due = time.monotonic() + (REDRAW_SECONDS if console.is_terminal else LINE_EVERY_SECONDS)
+
+        yield update
+
+
+@contextmanager
 def study_progress() -> Iterator[Callable[[float, int], None]]:
     """Show a bar, or where the output is not a terminal, a line for each run that ends."""
     console, said = Console(stderr=True, highlight=False), (0, 0)
@@ -95,7 +116,25 @@ def show_replay(summary: Mapping[str, Any], out: Path) -> None:
     ]
     settings = summary["settings"]
     Console(markup=False).print(_table(f"{settings['algorithm']}, {settings['vehicles']:,} vehicles", rows))
-    print(f"The run files and report.html are in {out}")
+    _conclude(summary, out)
+
+
+def show_plan(summary: Mapping[str, Any], out: Path) -> None:
+    rows = [
+        *_outcomes(summary),
+        ("Riders who shared", f"{summary['shared_rate']:.1%}"),
+        ("Driving", f"{summary['driving_seconds']:,.0f} s"),
+        ("Search", f"{summary['search_steps']:,} steps in {summary['run_seconds']:.1f} s"),
+    ]
+    Console(markup=False).print(_table(f"Plan, {summary['settings']['vehicles']:,} vehicles", rows))
+    _conclude(summary, out)
+
+
+def _conclude(summary: Mapping[str, Any], out: Path) -> None:
+    if summary["advice"]:
+        print(summary["advice"]["sentence"])
+    pages = "files, report.html and manifests.html" if (out / "manifests.html").exists() else "files and report.html"
+    print(f"The run {pages} are in {out}")
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -124,6 +163,10 @@ def show_loadtest(summary: Mapping[str, Any]) -> None:
 def _outcomes(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Requests", f"{summary['requests']:,}"
     yield "Served", f"{summary['served']:,} ({summary['service_rate']:.1%})"
+    if summary.get("confirmed") and "search_steps" not in summary:
+        yield "Confirmed", f"{summary['confirmed']:,}"
+        yield "  served", f"{summary['confirmed_served']:,}"
+        yield "  picked up in their window", f"{summary['confirmed_in_window']:,}"
     for outcome in ("expired", "cancelled", "no_show", "skipped"):
         for reason, count in summary[outcome].items():
             yield f"{outcome.capitalize()}: {reason}".replace("_", " "), f"{count:,}"

@@ -55,7 +55,7 @@ def tiles(figures: Iterable[tuple[str, str, str]]) -> Markup:
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
     head = tag("tr", *(tag("th", heading, scope="col") for heading in headings))
     body = (tag("tr", *(tag("td", cell) for cell in row)) for row in rows)
-    return tag("div", tag("table", head, *body), class_="scroll", tabindex=0)
+    return tag("div", tag("table", tag("thead", head), *body), class_="scroll", tabindex=0)
 
 
 def shell(command: str) -> Markup:

@@ -1,8 +1,7 @@
 """The report of one replay or load test."""
 
 import math
-from collections.abc import Iterator, Mapping
-from datetime import timedelta
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,40 +12,66 @@ from structride.dispatch.settings import DAY
 from structride.inputs.trips.records import Source
 from structride.kernels.arrays import Floats
 from structride.reports.charts import BLUE, MOST_TICKS, ORANGE, Axis, Plot, Style, bars, legend
+from structride.reports.clock import clock_axis, moment, round_span
 from structride.reports.columns import column_tables, column_warnings
+from structride.reports.manifests import PlaceName, write_manifests
 from structride.reports.maps import request_map
 from structride.reports.page import card, counted, duration, folded, shell, short, table, tag, tiles, write_page
-from structride.reports.rides import Rides
+from structride.reports.rides import Rides, replayed_rides
+from structride.reports.vehicle_days import timelines
+from structride.simulation.replay.runner import Run
 from structride.simulation.scenario import Scenario
 
 Summary = Mapping[str, Any]
 
-# Round lengths of time. Longer ones double.
-SPANS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, DAY, 2 * DAY, 7 * DAY)
 UNITS = {"d": DAY, "h": 3600, "min": 60, "s": 1}
 MOST_INTERVALS, MOST_BARS = 150, 40
 ABOARD = {"1 rider": "#a6cee8", "2": "#5ba3d0", "3": "#1f6eb0", "4 or more": "#08306b"}  # ever darker
 
 
-def write_report(
-    path: Path, scenario: Scenario, rides: Rides, summary: Summary, command: str, flags: Mapping[str, object]
+def write_run_pages(
+    folder: Path, run: Run, summary: Summary, command: str, flags: Mapping[str, object], place_name: PlaceName
 ) -> None:
-    """`summary` is a replay's or a load test's. `command` repeats the run, and `flags` are all its settings."""
+    """Write a replay's or a plan's report, and its manifests if it has shifts or is a plan."""
+    days: list[Markup] = []
+    if run.bookings is not None and (run.scenario.fleet.shifts or "search_steps" in summary):
+        write_manifests(folder / "manifests.html", run, place_name)
+        link = tag("p", tag("a", "Manifests to print", href="manifests.html"))
+        days = [tag("h2", "Each vehicle's day"), link, tag("div", *timelines(run), class_="stack")]
+    else:
+        (folder / "manifests.html").unlink(missing_ok=True)  # an earlier run's
+    write_report(folder / "report.html", run.scenario, replayed_rides(run), summary, command, flags, days)
+
+
+def write_report(
+    path: Path,
+    scenario: Scenario,
+    rides: Rides,
+    summary: Summary,
+    command: str,
+    flags: Mapping[str, object],
+    days: Iterable[Markup] = (),
+) -> None:
+    """`summary` is that of any kind of run. `command` repeats the run, and `flags` are all its settings."""
     source, vehicles = scenario.trips.source, len(scenario.fleet)
     first, last = rides.made.min(), rides.made.max()
     timeline = Timeline(rides, source)
     wait, delay = (rides.boarded - rides.made)[rides.served], (rides.left - rides.made - rides.direct)[rides.served]
-    what = f"Load test at {summary['speed']:g}× speed" if "speed" in summary else f"Replay of {flags['algorithm']}"
-    day, clock = _moment(source, first)
-    last_day, last_clock = _moment(source, last)
+    what = f"Replay of {flags['algorithm']}" if "algorithm" in flags else "Plan"
+    what = f"Load test at {summary['speed']:g}× speed" if "speed" in summary else what
+    day, clock = moment(source, first)
+    last_day, last_clock = moment(source, last)
     when = f"{day}{(source.midnight and source.midnight.strftime(' %Y')) or ''}, {clock[:5]}"
     until = f"{f'{last_day}, ' * (last_day != day)}{last_clock[:5]}"
+    asked = "earliest pickup" if scenario.has_bookings else "request"
     write_page(
         path,
         f"{what}, {counted(vehicles, 'vehicle')}",
         f"{Path(str(flags['trips'])).name} on {Path(str(flags['network'])).name}. {when} to {until}.",
         tiles(_headlines(summary, wait, delay)),
         column_warnings(files := [source.columns, scenario.fleet.columns]),
+        tag("p", summary["advice"]["sentence"], class_="advice") if summary.get("advice") else "",
+        *days,
         tag("h2", "Over time"),
         _pairs(timeline.demand(), timeline.served_share(), timeline.occupancy(vehicles), timeline.waits()),
         tag("h2", "Riders"),
@@ -54,8 +79,8 @@ def write_report(
             _unserved(scenario, rides),
             tag(
                 "div",
-                _distribution("Wait", "From request to pickup", wait),
-                _distribution("Delay", "From request to drop-off, less the direct time", delay.clip(0)),
+                _distribution("Wait", f"From {asked} to boarding", wait),
+                _distribution("Delay", f"From {asked} to drop-off, less the direct time", delay.clip(0)),
                 _outcomes(summary),
                 class_="stack",
             ),
@@ -76,18 +101,11 @@ class Timeline:
     def __init__(self, rides: Rides, source: Source) -> None:
         self._rides = rides
         first, last = rides.made.min(), np.fmax(rides.made, rides.left).max()
-        step = _round_span(max(last - first, 60) / np.clip(2 * len(rides.made) ** 0.5, 12, MOST_INTERVALS))
+        step = round_span(max(last - first, 60) / np.clip(2 * len(rides.made) ** 0.5, 12, MOST_INTERVALS))
         self._edges = edges = step * np.arange(first // step, last // step + 2)
         self._each = next(f"{step // size} {unit}" for unit, size in UNITS.items() if step % size == 0)
         self._made, self._served = self._count(rides.made), self._count(rides.made[rides.served])
-        gap = _round_span((edges[-1] - edges[0]) / (MOST_TICKS - 1))
-        ticks = gap * np.arange(math.ceil(edges[0] / gap), edges[-1] // gap + 1)
-        moments = {tick: _moment(source, tick) for tick in ticks.tolist()}
-        labels = {
-            tick: day if gap >= DAY or (gap > DAY / 4 and clock == "00:00:00") else clock[: 8 if gap < 60 else 5]
-            for tick, (day, clock) in moments.items()
-        }
-        self._axis = Axis(edges[0], edges[-1], labels)
+        self._axis = clock_axis(source, edges[0], edges[-1])
 
     def demand(self) -> Markup:
         plot = Plot(self._axis, Axis.around(0, self._made.max(), least_step=1))
@@ -123,6 +141,9 @@ class Timeline:
 
 def _headlines(summary: Summary, wait: Floats, delay: Floats) -> Iterator[tuple[str, str, str]]:
     yield "Served", f"{summary['service_rate']:.1%}", f"{summary['served']:,} of {summary['requests']:,}"
+    if summary.get("confirmed") and "search_steps" not in summary:
+        kept = f"{summary['confirmed_served']:,} served, {summary['confirmed_in_window']:,} picked up in their window"
+        yield "Confirmed", f"{summary['confirmed']:,}", kept
     for name, seconds in (("Mean wait", wait), ("Mean delay", delay.clip(0))):
         if len(seconds):
             yield name, duration(seconds.mean()), f"95% within {duration(np.percentile(seconds, 95))}"
@@ -140,8 +161,8 @@ def _distribution(title: str, meaning: str, seconds: Floats) -> Markup:
     if not len(seconds):
         return card(title, "No request was served.")
     top = max(min(seconds.max(), 1.25 * np.percentile(seconds, 99.5, method="higher")), 10)
-    step = _round_span(top / np.clip(2 * len(seconds) ** 0.5, 10, MOST_BARS))
-    edges, gap = step * np.arange(math.ceil(top / step) + 1.0), _round_span(top / MOST_TICKS)
+    step = round_span(top / np.clip(2 * len(seconds) ** 0.5, 10, MOST_BARS))
+    edges, gap = step * np.arange(math.ceil(top / step) + 1.0), round_span(top / MOST_TICKS)
     counts = np.histogram(seconds.clip(0, edges[-1]), edges)[0]
     unit = next(unit for unit, size in UNITS.items() if gap % size == 0)
     ticks = {float(tick): f"{tick // UNITS[unit]} {unit}" for tick in range(0, int(edges[-1]) + 1, gap)}
@@ -174,6 +195,9 @@ def _timings(summary: Summary) -> Iterator[Markup]:
         (name.replace("_", " ").capitalize(), took, f"{took:,.{3 if phases[0][1] < 10 else 1}f} s", Style())
         for name, took in phases
     ]
+    if "search_steps" in summary:
+        yield card("Time by phase", f"Wall time. {counted(summary['search_steps'], 'step')} of search.", bars(rows))
+        return
     if "speed" not in summary:
         caps = sum(count for name, count in summary.items() if name.startswith("capped_"))
         work = f"{summary['travel_time_lookups']:,} travel-time look-ups; {counted(caps, 'cap')} on work hit."
@@ -193,14 +217,3 @@ def _settings(flags: Mapping[str, object]) -> list[tuple[str, str]]:
 
 def _pairs(*cards: Markup) -> Markup:
     return tag("div", *cards, class_="cards pairs")
-
-
-def _round_span(least: float) -> int:
-    return next((span for span in SPANS if span >= least), 0) or SPANS[-1] << math.ceil(math.log2(least / SPANS[-1]))
-
-
-def _moment(source: Source, seconds: float) -> tuple[str, str]:
-    """Return the day and the time on the clock."""
-    days, rest = divmod(int(source.clock_seconds(seconds)), DAY)
-    date = source.midnight and source.midnight + timedelta(days)
-    return f"{date.day} {date:%b}" if date else f"Day {days + 1}", str(timedelta(seconds=rest)).zfill(8)

@@ -103,7 +103,7 @@ def _windows(trips: Trips, settings: Settings, direct: Ints, dwell: Ints, parcel
     def column(name: str) -> Ints:
         return _ticks(getattr(trips, name), len(trips))
 
-    now, longest, shortest = column("time"), column("max_ride_seconds"), dwell + direct
+    now, longest, ride = column("time"), column("max_ride_seconds"), direct + ticks(settings.halt_seconds)
     opens, closes, from_dropoff, due = map(
         column, ("pickup_earliest", "pickup_latest", "dropoff_earliest", "dropoff_latest")
     )
@@ -111,7 +111,7 @@ def _windows(trips: Trips, settings: Settings, direct: Ints, dwell: Ints, parcel
     pickup_at = _or(_or(opens, column("pickup_at")), _if_given(closes, np.maximum(closes - wait, now)))
     by_dropoff = _if_given(from_dropoff, np.where(pickup_at == NOT_GIVEN, from_dropoff + wait, NOT_GIVEN))
     own_wait = _or(_if_given(closes, np.maximum(closes - np.maximum(pickup_at, now), 0)), column("max_wait_seconds"))
-    detour = _or(_if_given(longest, np.maximum(longest - direct, 0)), column("max_detour_seconds"))
+    detour = _or(_if_given(longest, np.maximum(longest - ride, 0)), column("max_detour_seconds"))
     earliest, pickup_deadline, dropoff_deadline, limit = ride_windows(
         settings,
         now=now,
@@ -127,15 +127,15 @@ def _windows(trips: Trips, settings: Settings, direct: Ints, dwell: Ints, parcel
         return Windows(earliest, pickup_deadline, dropoff_deadline, limit)
 
     limit = _or(longest, np.where((due != NOT_GIVEN) & (detour == NOT_GIVEN), NO_LIMIT, limit))
-    lead = dwell + np.where(limit == NO_LIMIT, direct, limit)
+    lead = dwell + np.where(limit == NO_LIMIT, ride, limit)
     earliest = np.where(by_dropoff == NOT_GIVEN, earliest, np.maximum(np.minimum(earliest, from_dropoff - lead), now))
     open_ended = (due == NOT_GIVEN) & (column("arrive_by") == NOT_GIVEN)
     dropoff_deadline = np.where(open_ended, np.maximum(dropoff_deadline, from_dropoff), dropoff_deadline)
     own_end = (due != NOT_GIVEN) | (by_dropoff != NOT_GIVEN)
     flags_close = ~own_end | (own_wait != NOT_GIVEN) | (column("pickup_at") != NOT_GIVEN)
     pickup_deadline = _or(closes, np.where(flags_close, pickup_deadline, NEVER))
-    pickup_deadline = np.minimum(pickup_deadline, dropoff_deadline - shortest)
-    impossible = (limit < direct) | (from_dropoff > np.minimum(dropoff_deadline, pickup_deadline + dwell + limit))
+    pickup_deadline = np.minimum(pickup_deadline, dropoff_deadline - ride - dwell)
+    impossible = (limit < ride) | (from_dropoff > np.minimum(dropoff_deadline, pickup_deadline + dwell + limit))
     pickup_deadline = np.where(impossible, np.minimum(pickup_deadline, earliest - 1), pickup_deadline)
     return Windows(earliest, pickup_deadline, dropoff_deadline, limit)
 

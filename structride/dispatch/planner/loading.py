@@ -5,7 +5,7 @@ import numpy as np
 from structride.dispatch.planner.placing import drop_missing
 from structride.dispatch.planner.plan import MISSING, RIDE, ROUTE, Plan, set_end, set_start
 from structride.dispatch.planner.terms import BREAK
-from structride.dispatch.planner.timing import measure_as_it_is, schedule
+from structride.dispatch.planner.timing import halt_after, measure_as_it_is, schedule
 from structride.dispatch.state.loads import fits
 from structride.dispatch.state.schedules import Schedules
 from structride.dispatch.state.stops import ABSENT, DROPOFF, NO_LIMIT, NOBODY, NOWHERE, PICKUP, STOP
@@ -170,7 +170,7 @@ def timetable(plan: Plan, number: int) -> Records:
     wait_empty(stops, route.length)
     for position in range(1, route.length if times.current_until != NEVER else 0):
         before, stop = stops[position - 1], stops[position]
-        leaves = before.arrival + before.dwell
+        leaves = before.arrival + before.dwell + halt_after(route, before, stop.node)
         if stop.node != NOWHERE and leaves + drive_from(times, before.node, stop.node, leaves) > stop.arrival:
             for each in range(route.length):  # waiting would move a drive to a slower hour
                 stops[each].arrival = plan.stops[number, each].arrival

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from structride.dispatch.advice import advise
 from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.dispatch.windows import NOT_GIVEN
 from structride.kernels.arrays import Flags, Floats, Ints
+from structride.simulation.bookings import bookings_of
 from structride.simulation.figures import ON_TIME_WITHIN_SECONDS, spread
 from structride.simulation.replay.runner import CANCELLED, ENDINGS, NO_ENDING, NO_SHOW, Run
 from structride.simulation.replay.visits import START, STRANDED, VISIT_ACTIONS
@@ -50,6 +52,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "on_time_rate": int((late <= ON_TIME_WITHIN_SECONDS).sum()) / max(len(late), 1),
         **_confirmations(run, picked_up, served),
         **ended,
+        "advice": _advice(run),
         "skipped": scenario.skipped_counts(),
         "phase_seconds": {phase: round(seconds, 4) for phase, seconds in run.phase_seconds.items()},
         **run.work,
@@ -126,6 +129,13 @@ def _confirmations(run: Run, picked_up: Floats, served: Flags) -> dict[str, int]
         "confirmed_served": int((confirmed & served).sum()),
         "confirmed_in_window": int((confirmed & in_window).sum()),
     }
+
+
+def _advice(run: Run) -> dict[str, Any] | None:
+    refused = np.flatnonzero((run.ending != NO_ENDING) & (run.ending < CANCELLED))
+    rows = bookings_of(run.scenario, run.settings, refused, run.direct[refused])
+    advice = advise(run.settings, run.ending[refused], rows["pickup_deadline"] - rows["earliest"], run.direct[refused])
+    return advice._asdict() if advice else None
 
 
 def _booking_columns(run: Run) -> dict[str, Any]:
