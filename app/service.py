@@ -95,7 +95,9 @@ class Service:
             + ("Latitude and longitude look swapped." if swapped else f"The network covers {network.extent()}."),
         )
 
-    async def report_stop(self, vehicle_id: str, stop_id: str, *, no_show: bool = False, early: bool = False) -> None:
+    async def report_stop(
+        self, vehicle_id: str, stop_id: str, *, no_show: bool = False, early: bool = False, made_at: int | None = None
+    ) -> None:
         request_id, _, action = stop_id.rpartition(".")
         grace, outcome = self.settings.no_show_grace, "unknown_stop"
         if no_show and action == "dropoff":
@@ -103,7 +105,7 @@ class Service:
         if action in ACTIONS:
             action = "no_show" if no_show else action
             after = ticks(grace) if no_show else -NEVER if early else -ticks(EARLY_PICKUP_SECONDS)
-            outcome = await self.store.complete_stop(vehicle_id, request_id, action, after=after)
+            outcome = await self.store.complete_stop(vehicle_id, request_id, action, after=after, made_at=made_at)
         if outcome == "unknown_vehicle":
             raise unknown("vehicle", vehicle_id)
         if outcome == "unknown_stop":

@@ -1,4 +1,4 @@
-"""The console and the driver's page, and what they read. None of these routes is public API."""
+"""The console, the driver's and the rider's pages, and what they read. None of these routes is public API."""
 
 import asyncio
 import gzip
@@ -21,8 +21,12 @@ from structride.store.console_reads import ConsoleReads
 WEB, LEAFLET = files("structride.app") / "web", files("xstatic.pkg.leaflet") / "data"
 TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 FILES = {
-    file.name: (gzip.compress(file.read_bytes(), 5), TYPES[kind])
-    for file in (*WEB.iterdir(), LEAFLET / "leaflet.js", LEAFLET / "leaflet.css")
+    folder + file.name: (gzip.compress(file.read_bytes(), 5), TYPES[kind])
+    for folder, found in (
+        ("", (*WEB.iterdir(), LEAFLET / "leaflet.js", LEAFLET / "leaflet.css")),
+        *((f"{each.name}/", each.iterdir()) for each in WEB.iterdir() if each.is_dir()),
+    )
+    for file in found
     if (kind := file.name.rpartition(".")[2]) in TYPES
 }
 POLICY = (
@@ -44,7 +48,12 @@ async def get_drivers_page(call: Request) -> Response:
     return _page("driver.html", call)
 
 
-@router.get("/web/{name}")
+@router.get("/rider")
+async def get_riders_page(call: Request) -> Response:
+    return _page("rider.html", call)
+
+
+@router.get("/web/{name:path}")
 async def get_file(name: str, call: Request) -> Response:
     if name not in FILES:
         raise unknown("file", name)

@@ -3,6 +3,7 @@
 import math
 import time
 from datetime import UTC, datetime
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request
 
@@ -11,6 +12,8 @@ from structride.app.regions import Id, OfRequest, OfVehicle
 from structride.app.schemas.tokens import NewToken, NewVehicleToken, Token
 from structride.app.security.credentials import Claim
 from structride.app.service import Service
+
+PAGES = {"vehicle": "driver", "request": "rider"}
 
 router = APIRouter(tags=["tokens"], responses=documented(404, 422, 503))
 
@@ -46,4 +49,6 @@ async def _issue(kind: str, name: str, body: NewToken, service: Service, call: R
         raise unknown(kind, name)
     may_resize = not isinstance(body, NewVehicleToken) or body.may_resize
     claim = Claim(kind, service.region, name, math.ceil(time.time() + body.lifetime_seconds), may_resize)
-    return Token(token=call.app.state.access.issue(claim, grant), expires_at=datetime.fromtimestamp(claim.expires, UTC))
+    token = call.app.state.access.issue(claim, grant)
+    link = f"{call.base_url}{PAGES[kind]}#{urlencode({kind: name, 'token': token})}"  # a browser sends nothing after #
+    return Token(token=token, link=link, expires_at=datetime.fromtimestamp(claim.expires, UTC))

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from structride.app.problems import Refusal, bad_field, documented, invalid, unknown
 from structride.app.regions import AllRegions, Id, OfVehicle
 from structride.app.schedule_paths import render_schedule
-from structride.app.schemas.common import Place, to_ticks
+from structride.app.schemas.common import Place, Time, to_ticks
 from structride.app.schemas.messages import EARLY, Ack
 from structride.app.schemas.vehicles import (
     DutyChange,
@@ -113,10 +113,14 @@ async def get_schedule(id: Id, service: OfVehicle, path: bool = False) -> Schedu
 
 @router.post("/vehicles/{id}/stops/{stop_id}/complete", status_code=202, responses=documented(404, 409))
 async def complete_stop(
-    id: Id, stop_id: Id, service: OfVehicle, early: Annotated[bool, Query(description=EARLY)] = False
+    id: Id,
+    stop_id: Id,
+    service: OfVehicle,
+    early: Annotated[bool, Query(description=EARLY)] = False,
+    made_at: Annotated[Time | None, Query(description="When the stop was made, if the report comes late.")] = None,
 ) -> Ack:
     """Report that the riders have boarded or left. It is safe to send again."""
-    await service.report_stop(id, stop_id, early=early)
+    await service.report_stop(id, stop_id, early=early, made_at=to_ticks(made_at) if made_at else None)
     return Ack(type="ack", stop_id=stop_id)
 
 

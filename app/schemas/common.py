@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 from typing import Annotated
 
 from fastapi import Query
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
 from structride.dispatch.settings import MOST_SEATS
 from structride.units import TICKS_PER_SECOND
@@ -19,6 +19,15 @@ Longitude = Annotated[float, Field(ge=-180, le=180, strict=True, allow_inf_nan=F
 Day = Annotated[date | None, Query(ge=date(2000, 1, 1), le=date(5000, 1, 1), description="A date by `--timezone`.")]
 Seats = Annotated[int, Field(ge=1, le=MOST_SEATS, strict=True)]
 Count = Annotated[int, Field(ge=0, le=MOST_SEATS, strict=True)]
+
+
+def _in_range(time: datetime) -> datetime:
+    if not 2000 <= time.year < 9000:
+        raise ValueError("The year is out of range")
+    return time
+
+
+Time = Annotated[AwareDatetime, AfterValidator(_in_range)]
 
 
 class Closed(BaseModel):

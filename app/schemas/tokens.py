@@ -18,4 +18,5 @@ class NewVehicleToken(NewToken):
 
 class Token(BaseModel):
     token: str = Field(description="Send it as `Authorization: Bearer`, or as the subprotocol `bearer.TOKEN`.")
+    link: str = Field(description="The driver's or the rider's page, signed in with it. See `--public-url`.")
     expires_at: datetime = Field(description="In real time.")

@@ -15,7 +15,7 @@ from structride.store.layout import REGION_PATTERN
 
 SHORT_KEY = 16
 # Anything that these do not name is the operator's alone.
-PUBLIC = re.compile(r"/(healthz|readyz|driver|web/[^/]+|docs|openapi\.json|gofs/[^/]+|static-offline-docs/[^/]+)?")
+PUBLIC = re.compile(r"/(healthz|readyz|driver|rider|web/.+|docs|openapi\.json|gofs/[^/]+|static-offline-docs/[^/]+)?")
 OWN_ROUTES = {  # the method, and what follows the subject's own path
     "vehicle": re.compile(
         r"GET (/schedule)?|PUT (/status)?|POST /pings|POST /stops/[^/]+/(complete|no-show|on-the-way)"

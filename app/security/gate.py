@@ -41,6 +41,7 @@ class Gate:
         self._operator, self._tokens, self._public = map(
             Rate, (limits.operator_rate, limits.token_rate, limits.public_rate)
         )
+        self._files = Rate(10 * limits.public_rate)  # one page has dozens
         self._sockets = 0
         self._held: Counter[str] = Counter()  # sockets opened with tokens, by subject
 
@@ -77,7 +78,7 @@ class Gate:
             _spend(self._operator, "operator")
             return None
         if scope["type"] == "http" and PUBLIC.fullmatch(path):
-            _spend(self._public, address)
+            _spend(self._files if path.startswith("/web/") else self._public, address)
             return None
         if not (holder := await self._confirm(credential, scope)):
             _spend(self._public, address)

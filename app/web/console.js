@@ -1,20 +1,23 @@
 // The console's entry point: signs in, asks for a frame every second, and routes clicks and keys.
 
 import {Refusal, get, session, tidy} from "./api.js";
-import {BookingPanel} from "./booking-panel.js";
+import {BookingPanel} from "./desk/booking-panel.js";
 import {$, el, fill, sleep} from "./dom.js";
-import {showFigures} from "./figures.js";
-import {Inspector} from "./inspector.js";
-import {showLegend} from "./legend.js";
-import {CityMap} from "./map.js";
+import {showFigures} from "./algorithm/figures.js";
+import {Inspector} from "./desk/inspector.js";
+import {showLegend} from "./algorithm/legend.js";
+import {CityMap} from "./map/city-map.js";
 import {shortId} from "./parts.js";
-import {showRequests} from "./request-list.js";
-import {RequestPanel} from "./request-panel.js";
-import {enter} from "./states.js";
+import {showRequests} from "./algorithm/request-list.js";
+import {RequestPanel} from "./desk/request-panel.js";
+import {enter} from "./desk/states.js";
 import {TICKS, clock, timeOfDay} from "./time.js";
-import {VehiclePanel} from "./vehicle-panel.js";
+import {VehiclePanel} from "./desk/vehicle-panel.js";
 
 export const map = new CityMap(pick);
+const readLayers = () => (map.layers = Object.fromEntries([...$("#layers").querySelectorAll("input")].map(box => [box.name, box.checked])));
+$("#layers").onchange = readLayers;
+readLayers();
 const inspector = new Inspector(map), chooser = $("#region"), keyField = $("#sign-in [type=password]");
 let regions, shown, recent = [];
 
@@ -52,6 +55,7 @@ async function refresh() {
     chooser.hidden = regions.length === 1;
   }
   const name = chooser.value, frame = await get(`console/frame?region=${name}`);
+  session.region = name;
   showSignIn(false);
   if (name !== shown) {
     const roads = await get(`console/roads?region=${name}`, {as: "arrayBuffer", patience: 120_000});

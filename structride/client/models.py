@@ -172,6 +172,7 @@ class NamedPlace(Model):
 class Token(Model):
     token: str
     expires_at: datetime
+    link: str | None = None
 
     def __repr_args__(self) -> Any:
         return [("expires_at", self.expires_at)]  # so that printing one does not give it away

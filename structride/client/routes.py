@@ -156,10 +156,12 @@ class Routes(Connection):
         return Subscription(_path("vehicles", vehicle_id, "schedule") + "?path=true" * path, "schedule", Schedule)
 
     @call
-    def complete_stop(self, vehicle_id: str, stop_id: str, *, early: bool = False) -> Call[None]:
+    def complete_stop(
+        self, vehicle_id: str, stop_id: str, *, early: bool = False, made_at: datetime | None = None
+    ) -> Call[None]:
         """Report that the riders have boarded or left. A pickup long before its time needs `early`."""
         path = _path("vehicles", vehicle_id, "stops", stop_id, "complete")
-        return Call("POST", path, _nothing, query={"early": early or None})
+        return Call("POST", path, _nothing, query={"early": early or None, "made_at": made_at})
 
     @call
     def report_no_show(self, vehicle_id: str, stop_id: str) -> Call[None]:

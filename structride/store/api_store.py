@@ -155,12 +155,14 @@ class ApiStore:
     async def add_pings(self, pings: Sequence[StoredPing]) -> None:
         await self._run("add_pings", *pack_pings(pings), confirm=False)
 
-    async def complete_stop(self, vehicle_id: str, request_id: str, action: str, *, after: int = -NEVER) -> str:
+    async def complete_stop(
+        self, vehicle_id: str, request_id: str, action: str, *, after: int = -NEVER, made_at: int | None = None
+    ) -> str:
         """Report a pickup, a dropoff or a no_show. Return "done", or the code of what stands in the way.
 
         A pickup or a no_show is taken only from `after` ticks after the earliest pickup.
         """
-        return str(await self._run("complete_stop", vehicle_id, request_id, action, after))
+        return str(await self._run("complete_stop", vehicle_id, request_id, action, after, made_at or ""))
 
     async def schedule(self, vehicle_id: str) -> StoredSchedule | None:
         text = await self._connection.confirmed(lambda client: client.hget(self._keys.schedules, vehicle_id))

@@ -22,7 +22,7 @@ from tests.support.service import ENVIRONMENT, ROOT, Api, Deployment, bearer, ev
 OLD_KEY, NEW_KEY = "the-key-being-retired", "the-key-that-replaces-it"
 # Written out here, and not taken from the gate, so that a new route is closed until someone lists it.
 OPEN = {"GET /healthz", "GET /readyz", "GET /gofs/wait_time", "GET /gofs/{name}.json"}
-OPEN |= {"GET /", "GET /driver", "GET /web/{name}"}
+OPEN |= {"HEAD /healthz", "HEAD /readyz", "GET /", "GET /driver", "GET /rider", "GET /web/{name}"}
 OWN = {
     "vehicle": {
         *("GET /vehicles/{id}", "PUT /vehicles/{id}", "PUT /vehicles/{id}/status", "POST /vehicles/{id}/pings"),
@@ -36,7 +36,7 @@ OWN = {
     },
 }
 EVERY_ROUTE = {
-    f"{method} {route.path}"
+    f"{method} {route.path_format}"
     for module in ROUTES
     for route in module.router.routes
     for method in getattr(route, "methods", ["WS"])

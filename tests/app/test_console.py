@@ -1,26 +1,21 @@
 """The console and the driver's page in Chromium. All share one service, which has a key and two regions."""
 
 import re
-import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from structride.app.console.tiles import Tiles
 from structride.app.console.trends import trends
 from structride.errors import InputError
 from structride.store.console_reads import BatchFigures
+from tests.support.pages import KEY, MARKUP, PHONE, button, figure, sign_in
 from tests.support.service import Deployment, eventually
 
-KEY = "the-operators-own-key"
-MARKUP = '<img src=x onerror="alert(1)">&amp;'
-PHONE = {"viewport": {"width": 390, "height": 844}, "permissions": ["geolocation"]}
 PIXEL = """async ({lat, lon}) => (await import("./web/console.js")).map.leaflet.latLngToContainerPoint([lat, lon])"""
 PAINTED = """(canvas, {x, y}) => canvas.getContext("2d").getImageData(x, y, 1, 1).data[3] > 0"""
-
-expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
@@ -55,62 +50,12 @@ def api(service):
         api.delete(f"/vehicles/{vehicle['id']}").raise_for_status()
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs chromium on PATH")
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
-        yield browser
-
-
-@pytest.fixture
-def errors():
-    found = []
-    yield found
-    assert found == []
-
-
-@pytest.fixture
-def visit(browser, api, errors):
-    """Open a page on which any error, and any call to another host, fails the test."""
-
-    def note_call(call):
-        if not re.match(rf"(http|ws){re.escape(api.url[4:])}/|data:", call.url) or KEY in call.url:
-            errors.append(call.url)
-
-    def visit(url, **options):
-        page = browser.new_page(**{"viewport": {"width": 1200, "height": 700}} | options)
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.on("pageerror", lambda error: errors.append(str(error)))
-        page.on("request", note_call)
-        page.on("websocket", note_call)
-        page.goto(url)
-        return page
-
-    yield visit
-    for context in browser.contexts:
-        context.close()
-
-
 @pytest.fixture
 def console(visit, api):
     page = visit(api.url)
     sign_in(page, KEY)
     expect(page.locator("#clock")).to_contain_text("UTC")
     return page
-
-
-def sign_in(page, key):
-    page.get_by_label("Operator's key").fill(key)
-    page.keyboard.press("Enter")
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def figure(page, name):
-    return page.locator(f"dt:text-is('{name}') + dd")
 
 
 def counted(page, name):
@@ -228,32 +173,8 @@ def test_waiting_requests_show_their_graph_and_why_they_have_no_vehicle(console,
 
     api.book(corner(12, 12), corner(12, 0), max_wait_seconds=1)
     console.get_by_label("Unserved").check()
-    console.locator("#requests button", has_text="Expired").click()
+    console.locator("#requests button", has_text="Refused").click()
     expect(console.locator("#panel")).to_contain_text("No vehicle was near enough")
-
-
-def test_a_drivers_report_outlasts_a_lost_socket_and_the_page_ends_with_its_token(visit, api, corner, errors):
-    api.register("cab", corner(0, 0))
-    ride = api.book(corner(0, 1), corner(4, 4))
-    phone = visit(f"{api.url}/driver", **PHONE)
-    sockets = []
-
-    def lose_the_first_report(socket):
-        server = socket.connect_to_server()
-        sockets.append(socket)
-        socket.on_message(server.send if len(sockets) > 1 else lambda _: socket.close())
-
-    phone.route_web_socket("**/schedule*", lose_the_first_report)
-    phone.get_by_label("Vehicle").fill("cab")
-    phone.get_by_label("Token").fill(api.post("/vehicles/cab/tokens").json()["token"])
-    button(phone, "Sign in").click()
-    phone.on("dialog", lambda dialog: dialog.accept())
-    button(phone, "No-show").click()
-    expect(phone.locator("#next h2")).to_have_text("No stops")
-    assert (api.request_now(ride)["status"], len(sockets), errors) == ("no_show", 2, [])
-    api.delete("/vehicles/cab/tokens")
-    expect(phone.locator("#refusal")).to_contain_text("expired or revoked")
-    errors[:] = [error for error in errors if "401" not in error]
 
 
 def test_the_console_says_what_is_wrong_and_recovers(visit, api, service, errors):
@@ -290,7 +211,7 @@ def test_the_roads_are_the_networks_and_each_is_sent_once(api, town):
 
 
 def test_pages_have_a_strict_policy_and_only_their_own_files_are_served(api):
-    for path in ("/", "/driver"):
+    for path in ("/", "/driver", "/rider"):
         policy = api.get(path).headers["Content-Security-Policy"]
         assert policy.startswith("default-src 'none'; script-src 'self';")
         assert not re.search(r"unsafe|http|\*", policy)

@@ -1,6 +1,6 @@
 // Sends the browser's position as pings while the driver has sharing on.
 
-import {$, fill} from "./dom.js";
+import {$, fill} from "../dom.js";
 
 const EVERY_MS = 3000;  // a parked phone has no new positions, so the last is sent again
 const OFF = "Off. Without it, dispatch cannot tell where you are.";
@@ -31,7 +31,7 @@ export function sharePosition(send) {
     clearInterval(timer);
     awake?.then(lock => lock?.release());
     ping = null;
-    sessionStorage.setItem("sharing", box.checked);
+    localStorage.setItem("sharing", box.checked);
     sayOfPosition(box.checked ? "Waiting for a position." : OFF);
     if (!box.checked || document.hidden) return;  // a hidden page gets no positions, and the last one would mislead
     watch = navigator.geolocation.watchPosition(found, failed, {enableHighAccuracy: true});
@@ -39,7 +39,7 @@ export function sharePosition(send) {
     awake = navigator.wakeLock?.request("screen").catch(() => null);
   }
 
-  box.checked = sessionStorage.getItem("sharing") === "true";
+  box.checked = localStorage.getItem("sharing") === "true";
   box.onchange = document.onvisibilitychange = follow;
   follow();
 }

@@ -1,10 +1,10 @@
 // A vehicle: its route, its stops and their slack.
 
-import {call, get, vehiclePath} from "./api.js";
-import {el} from "./dom.js";
-import {badge, facts, requestLink} from "./parts.js";
-import {pathOf, pointOf} from "./plane.js";
-import {clock, duration, secondsOf, timeOfDay} from "./time.js";
+import {call, get, vehiclePath} from "../api.js";
+import {el} from "../dom.js";
+import {badge, facts, requestLink} from "../parts.js";
+import {pathOf, pointOf} from "../map/plane.js";
+import {clock, duration, secondsOf, timeOfDay} from "../time.js";
 
 export class VehiclePanel {
   constructor(id, map) {

@@ -1,7 +1,7 @@
 // The side bar's figures, each with a small chart of its recent past.
 
-import {$, el, fill} from "./dom.js";
-import {TICKS, duration} from "./time.js";
+import {$, el, fill} from "../dom.js";
+import {TICKS, duration} from "../time.js";
 
 const FIGURES = {
   served: {name: "Served", note: "in the last 10 minutes", top: 1, write: share => `${(100 * share).toFixed(1)}%`},

@@ -1,11 +1,11 @@
 // A request: where it stands, its timeline, and why it got its vehicle or did not.
 
-import {call, get, vehiclePath} from "./api.js";
-import {el} from "./dom.js";
-import {badge, count, facts, shortId, vehicleLink} from "./parts.js";
-import {pathOf, pointOf} from "./plane.js";
-import {TICKS, fromNow, secondsOf, timeOfDay} from "./time.js";
-import {why} from "./why.js";
+import {call, get, vehiclePath} from "../api.js";
+import {el} from "../dom.js";
+import {badge, count, facts, shortId, vehicleLink} from "../parts.js";
+import {pathOf, pointOf} from "../map/plane.js";
+import {TICKS, fromNow, secondsOf, timeOfDay} from "../time.js";
+import {why} from "../algorithm/why.js";
 
 const EVENTS = {
   pending: "Requested", assigned: "Given to ", onboard: "Picked up by ", completed: "Dropped off",

@@ -1,8 +1,8 @@
 // The side bar's list of the latest requests, or of the latest that went unserved.
 
-import {$, el, fill} from "./dom.js";
-import {badge, count, shortId} from "./parts.js";
-import {TICKS, timeOfDay} from "./time.js";
+import {$, el, fill} from "../dom.js";
+import {badge, count, shortId} from "../parts.js";
+import {TICKS, timeOfDay} from "../time.js";
 
 const list = $("#requests");
 let last;

@@ -1,11 +1,12 @@
 // What is on the map: the last frame's vehicles and requests, with the vehicles gliding between their reports.
 
 import {gap, xOf, yOf} from "./plane.js";
-import {TICKS} from "./time.js";
+import {TICKS} from "../time.js";
 
 const BY_LOAD = ["empty", "one", "two", "more"];
 const STRETCH = 1.6;  // a glide outlasts the time between reports, so that a late one does not halt the vehicle
 const LONGEST_GLIDE = 10, LONGEST_WAY = 8;  // real seconds, and points
+const SPOT = 256 / 2 ** 20;  // at most 40 m, on the plane
 const still = matchMedia("(prefers-reduced-motion: reduce)");
 const point = (lat, lon) => [xOf(lon / 1e6), yOf(lat / 1e6)];
 
@@ -14,6 +15,7 @@ export class World {
   waiting = new Map();
   links = new Map();
   byKind = {};
+  spots = [];  // lists of the vehicles that stand together
   #updated = true;
 
   constructor(area = 1) {
@@ -38,6 +40,12 @@ export class World {
     this.waiting = new Map(waiting.map(request => [request.id, request]));
     this.byKind = {};
     for (const thing of [...this.vehicles.values(), ...waiting]) (this.byKind[thing.kind] ??= []).push(thing);
+    const spots = new Map();
+    for (const vehicle of this.vehicles.values()) {
+      const cell = Math.round(vehicle.place[0] / SPOT) * 2 ** 22 + Math.round(vehicle.place[1] / SPOT);
+      (vehicle.spot = spots.get(cell) ?? spots.set(cell, []).get(cell)).push(vehicle);
+    }
+    this.spots = [...spots.values()];
     this.#link(frame.graph.map(pair => pair.map(place => waiting[place])));
   }
 

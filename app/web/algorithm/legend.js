@@ -1,7 +1,7 @@
 // The key to the map, which also counts each kind of thing on it.
 
-import {$, el, fill} from "./dom.js";
-import {SYMBOLS, stamp} from "./symbols.js";
+import {$, el, fill} from "../dom.js";
+import {SYMBOLS, stamp} from "../map/symbols.js";
 
 const totals = {};
 for (const [kind, {name}] of Object.entries(SYMBOLS)) {

@@ -1,6 +1,6 @@
 // Says how the service is: in a word in the header, and in full over the map when something is wrong.
 
-import {$, el, fill, showState} from "./dom.js";
+import {$, el, fill, showState} from "../dom.js";
 
 const STATES = {
   live: {name: "Dispatching", mood: "good"},

@@ -1,10 +1,10 @@
 // Books a ride: two places on the map, a quote, and then the request to follow.
 
-import {call} from "./api.js";
-import {el} from "./dom.js";
-import {facts} from "./parts.js";
+import {call} from "../api.js";
+import {el} from "../dom.js";
+import {facts} from "../parts.js";
 import {RequestPanel, tripFocus} from "./request-panel.js";
-import {fromNow, secondsOf, timeOfDay} from "./time.js";
+import {fromNow, secondsOf, timeOfDay} from "../time.js";
 
 const QUOTE_LASTS_MS = 5000;
 const PROMPTS = ["Choose the pickup on the map.", "Now choose the drop-off.", "Choose again on the map to start over."];

@@ -1,8 +1,8 @@
 // The dispatcher's reasons for one request: its candidates, its rounds, and its group.
 
-import {el} from "./dom.js";
-import {badge, count, facts, requestLink, table, vehicleLink} from "./parts.js";
-import {TICKS, duration, timeOfDay} from "./time.js";
+import {el} from "../dom.js";
+import {badge, count, facts, requestLink, table, vehicleLink} from "../parts.js";
+import {TICKS, duration, timeOfDay} from "../time.js";
 
 const timeOf = ({time}) => timeOfDay(time / TICKS);
 

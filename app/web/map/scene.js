@@ -4,6 +4,7 @@ import {gap} from "./plane.js";
 import {CELL, GROUND, HEADINGS, LINK, MOVE, SYMBOLS, stamp} from "./symbols.js";
 
 const MOST_MOVES = 400;  // dashed lines are slow to draw, and more than this many cannot be read
+const MOST_NAMED = 40, MOST_TAGS = 150;
 const MOVE_PIXELS = 34;  // a move shows only its direction, or the lines would hide the city
 
 export class Scene {
@@ -31,6 +32,7 @@ export class Scene {
       if (layers.waiting || !isRequest) this.#symbols(kind, world.byKind[kind] ?? [], ratio);
     }
     this.#focus(focus, world.vehicles.get(focus.vehicle), ratio);
+    this.#spots(world.spots, world.vehicles.size <= MOST_NAMED);
   }
 
   #pixel([x, y]) {
@@ -61,6 +63,25 @@ export class Scene {
       this.#pen.drawImage(strip, cell * side, 0, side, side, place(x - size / 2), place(y - size / 2), size, size);
     }
     this.#pen.globalAlpha = 1;
+  }
+
+  /** Write how many vehicles stand on one spot, and in a small fleet the name of each that is alone. */
+  #spots(spots, named) {
+    const pen = Object.assign(this.#pen, {font: "700 12px sans-serif", textAlign: "left", textBaseline: "middle"});
+    const least = named ? 1 : this.#crowded ? 6 : 2;
+    let drawn = 0;
+    for (const spot of spots) {
+      if (spot.length < least) continue;
+      const [x, y] = this.#pixel(spot[0].at), text = spot.length > 1 ? `×${spot.length}` : spot[0].id.slice(0, 16);
+      if (!text || x < 0 || y < 0 || x > this.#view.width || y > this.#view.height) continue;
+      if (++drawn > MOST_TAGS) return;
+      pen.fillStyle = "#2a394de8";
+      pen.beginPath();
+      pen.roundRect(x + 12, y - 24, pen.measureText(text).width + 10, 18, 6);
+      pen.fill();
+      pen.fillStyle = "#fff";
+      pen.fillText(text, x + 17, y - 14.5);
+    }
   }
 
   #stroke(points, colour, width, {dash = [], alpha = 1} = {}) {

@@ -4,8 +4,8 @@
 // which is called with every frame, and `pick(place)`. A button's data-action names another of its methods, which
 // may return the subject to show next.
 
-import {Refusal} from "./api.js";
-import {$, el, fill} from "./dom.js";
+import {Refusal} from "../api.js";
+import {$, el, fill} from "../dom.js";
 
 export class Inspector {
   #subject = null;
