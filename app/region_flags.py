@@ -1,7 +1,6 @@
 """Each region's network and settings, from the flags and the file that may override them."""
 
 import re
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -17,6 +16,7 @@ from structride.places import Places, open_places
 from structride.roads.cache.prepared import open_city
 from structride.roads.city import City
 from structride.store.layout import DEFAULT_REGION, REGION_PATTERN
+from structride.tables.documents import read_toml
 
 LONGEST_WALK = 10_000  # metres
 
@@ -97,7 +97,7 @@ def read_regions(
 
 def _read_tables(path: Path) -> dict[str, Any]:
     try:
-        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        tables = read_toml(path)
     except OSError as error:
         raise InputError(f"Cannot read --region-settings {path}: {error.strerror}.") from error
     except ValueError as error:

@@ -14,7 +14,9 @@ from structride.simulation.disturbances import Disturbances
 
 Command = Callable[..., None]
 
-NETWORK_HELP = "An OpenStreetMap, GraphML or MATSim file, or a folder of nodes.csv and edges.csv, such as FleetPy's."
+NETWORK_HELP = (
+    "An OpenStreetMap, GraphML, MATSim or SUMO file, or a folder: GMNS, FleetPy's, or nodes.csv and edges.csv."
+)
 ROAD_ACCESS_HELP = "Let the fleet use an OpenStreetMap network's roads for taxis or buses: taxi, bus or taxi,bus."
 SPEED_FACTOR_HELP = "Multiplies the network's own speeds. 0.8 makes every drive take a quarter longer."
 CRS_HELP = "The coordinate system of a projected network that names none, such as EPSG:25833."

@@ -1,6 +1,5 @@
 """Where the service picks up and drops off."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import shapely.geometry
 from structride.errors import InputError
 from structride.kernels.arrays import Flags, Floats
 from structride.roads.network import Network
+from structride.tables.documents import read_geojson
 
 HULL_MARGIN_DEGREES = 0.001
 
@@ -25,10 +25,10 @@ class ServiceArea:
     def read(cls, path: Path, network: Network) -> "ServiceArea":
         """Join all the polygons of a GeoJSON file, be it a geometry, a feature or a collection."""
         try:
-            shapes = [shapely.geometry.shape(each) for each in _polygons(json.loads(path.read_bytes()))]
+            shapes = [shapely.geometry.shape(each) for each in _polygons(read_geojson(path, "--service-area"))]
             shape = shapely.union_all(shapely.make_valid(shapes)) if shapes else shapely.Polygon()
-        except OSError as error:
-            raise InputError(f"Cannot read --service-area {path}: {error.strerror}.") from error
+        except RecursionError:
+            raise InputError(f"--service-area {path} is nested too deeply.") from None
         except (ValueError, TypeError, LookupError, AttributeError, shapely.errors.ShapelyError) as error:
             raise InputError(f"--service-area {path} is not valid GeoJSON: {error}") from error
         if not shape.area:

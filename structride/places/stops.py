@@ -8,7 +8,7 @@ import numpy as np
 from structride.errors import InputError
 from structride.places.records import Entry, NamedPlace
 from structride.roads.network import OUTSIDE, Network
-from structride.tables import read_table
+from structride.tables import Wanted, read_whole
 
 REQUIRED = {
     "name": ["stop_name", "stop", "station", "station_name", "place", "haltestelle"],
@@ -22,7 +22,9 @@ log = logging.getLogger(__name__)
 
 def read_stops(path: Path, network: Network) -> list[Entry]:
     """A feed may reach beyond the map, so stops that are off the network are left out with a warning."""
-    table = read_table(path / "stops.txt" if path.is_dir() else path, REQUIRED, OPTIONAL)
+    table = read_whole(
+        path / "stops.txt" if path.is_dir() else path, Wanted([REQUIRED], OPTIONAL, usual_sheets=["stops"])
+    )
     if "location_type" in table:  # GTFS lists entrances and corners of stations too
         table = table.only(np.nan_to_num(table.numbers("location_type", gaps=True)) <= 1)
     lat, lon = table.numbers("lat", -180, 180), table.numbers("lon", -180, 180)

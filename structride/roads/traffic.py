@@ -10,6 +10,7 @@ from structride.roads.network import CLOSED as CLOSED
 from structride.roads.network import Network, edge_ticks
 from structride.roads.roadmap import LONGEST_EDGE_SECONDS
 from structride.tables import read_table
+from structride.tables.writing import escaped
 from structride.units import TICKS_PER_SECOND
 
 HOURS = [f"h{hour:02}" for hour in range(24)]
@@ -48,7 +49,8 @@ def hourly_times_csv(ticks: Ints, network: Network) -> str:
         {"source": ids[graph.tail], "target": ids[graph.head], **dict(zip(HOURS, seconds, strict=True))}
     )
     frame = frame.filter(pl.col("source") != pl.col("target")).group_by("source", "target", maintain_order=True).min()
-    return frame.write_csv(float_precision=1)
+    frame, quoting = escaped(frame)
+    return frame.write_csv(float_precision=1, quote_style=quoting)
 
 
 def with_closures(times: Ints, network: Network) -> Ints:

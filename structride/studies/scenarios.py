@@ -14,6 +14,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from structride.errors import InputError
 from structride.studies.case import FILES, FLAGS, REQUIRED, Case
 from structride.studies.plan import Plan
+from structride.tables.documents import read_toml
 
 SCENARIO_FORMAT = 1
 SHIPPED = {"paper": Path(__file__).with_name("paper.toml")}
@@ -30,7 +31,7 @@ def read_plan(path: Path, overrides: Mapping[str, object]) -> Plan:
     """Paths in the file are relative to it. An override named `vary.FLAG` replaces that flag's values."""
     file = path if path.is_file() else SHIPPED.get(str(path), path)
     try:
-        written = tomllib.loads(file.read_text("utf-8-sig"))
+        written = read_toml(file)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Name a TOML file, or paper.") from error
     except ValueError as error:

@@ -1,6 +1,6 @@
 """Reads CSV files, workbooks and Parquet files as people save them, and names the line of any unusable value.
 
-Of this project, it imports only `errors` and `kernels`.
+Of this project, it imports only `errors`, `files` and `kernels`.
 """
 
 import logging
@@ -11,17 +11,21 @@ from pathlib import Path
 import polars as pl
 
 from structride.errors import InputError
+from structride.files.archives import open_table_in_zip
 from structride.tables import delimited, parquet, workbook
-from structride.tables.archives import open_table_in_zip
 from structride.tables.columns import Spellings, Wanted
 from structride.tables.table import Table
 from structride.tables.text import read_blocks, read_start
 
-__all__ = ["Spellings", "Table", "Wanted", "read_chunks", "read_table", "read_whole"]
+__all__ = ["NoRows", "Spellings", "Table", "Wanted", "read_chunks", "read_table", "read_whole"]
 
 MOST_ROWS = 10_000_000  # in a file that is read whole
 
 log = logging.getLogger(__name__)
+
+
+class NoRows(InputError):
+    """The file is only a header."""
 
 
 def read_table(path: Path, required: Spellings, optional: Spellings | None = None) -> Table:
@@ -49,7 +53,7 @@ def read_chunks(path: Path, wanted: Wanted) -> Iterator[Table]:
             found = True
             yield chunk
     if not found:
-        raise InputError(f"{path} has a header but no rows.")
+        raise NoRows(f"{path} has a header but no rows.")
 
 
 def _chunks(path: Path, wanted: Wanted) -> Iterator[Table]:

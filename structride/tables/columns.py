@@ -122,14 +122,15 @@ class Wanted:
             yield layout, best
 
     def _lacks(self, layout: Spellings, best: Mapping[str, Claim]) -> list[str]:
-        first = self.one_of[:1] if best.keys().isdisjoint(self.one_of) else ()
+        one_of = self.one_of or (() if layout else list(self.optional))
+        first = one_of[:1] if best.keys().isdisjoint(one_of) else ()
         names = dict.fromkeys([*first, *layout, *(name for name, text in self.given.items() if text)])
         return [self.given.get(name) or name for name in names if name not in best]
 
     def _missing(self, columns: Sequence[Column]) -> list[str]:
         """List what is missing from the layout of which the most is there."""
         options = [(self._lacks(layout, best), layout) for layout, best in self._options(self._claims(columns))]
-        return min(options, key=lambda pair: len(pair[0]) / len(pair[1]))[0]
+        return min(options, key=lambda pair: len(pair[0]) / max(len(pair[1]), 1))[0]
 
     @cached_property
     def _spelled(self) -> dict[str, list[tuple[int, str]]]:

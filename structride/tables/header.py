@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from structride.errors import InputError
+from structride.files.kinds import kind_of
 from structride.tables.columns import Wanted
 from structride.tables.headings import Column, words
 from structride.tables.totals import is_label_of_totals
@@ -52,7 +53,7 @@ def find_header(where: str, block: bytes, wanted: Wanted, separators: str = SEPA
         if wanted.fits(header.columns):
             return header
         tried.append(header.columns or [Column(place, name.strip()) for place, name in enumerate(names)])
-    raise NoHeader(where, wanted.complaint(tried))
+    raise NoHeader(where, f"is {other}, not a table." if (other := kind_of(block)) else wanted.complaint(tried))
 
 
 def split_line(line: str, separator: str) -> list[str]:

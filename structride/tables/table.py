@@ -14,6 +14,7 @@ from structride.errors import InputError
 from structride.kernels.arrays import Flags, Floats, Ints
 from structride.tables.columns import Choice
 from structride.tables.headings import NO_VALUE
+from structride.tables.writing import unescaped
 
 YES, NO = ["yes", "y", "true", "t", "x", "ja", "oui", "sí", "si", "✓"], ["no", "n", "false", "f", "-", "nein", "non"]
 LINE = "line number"
@@ -73,7 +74,7 @@ class Table:
         if not gaps:
             self.require(self.filled(column), column, "")
         # Spreadsheets and data frames write the whole number 7 as 7.0, and 100000 as 1e+05.
-        ids = self.text(column, gaps=gaps).str.replace(r"^(-?\d+)\.0+$", "${1}")
+        ids = unescaped(self.text(column, gaps=gaps)).str.replace(r"^(-?\d+)\.0+$", "${1}")
         if (powers := ids.filter(ids.str.contains(r"^[0-9](\.[0-9]+)?[eE]\+[01]?[0-9]$"))).len():
             ids = ids.replace({each: f"{Decimal(each).normalize():f}" for each in powers})
         if (foreign := ids.str.len_bytes() != ids.str.len_chars()).any():

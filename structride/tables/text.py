@@ -10,19 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from structride.errors import InputError
+from structride.files.kinds import binary_kind_of, kind_of
 
 BLOCK_BYTES = 1 << 22
 LONGEST_LINE_BYTES = 1 << 20
 LONGEST_CELL_LINES = 1000
-OTHER_KINDS = {
-    b"PK\3\4": "a zip archive or a workbook within another archive. Unpack it",
-    b"\xd0\xcf\x11\xe0": "a workbook within an archive. Unpack it",
-    b"%PDF-": "a PDF document. Export the table as CSV or as a workbook",
-    b"SQLite format": "an SQLite database or a GeoPackage. Export the table as CSV",
-    b"PAR1": "a gzipped Parquet file. Unpack it",
-    b"BZh9": "packed with bzip2. Unpack it",
-    b"\xfd7zXZ": "packed with xz. Unpack it",
-    b"\x28\xb5\x2f\xfd": "packed with zstd. Unpack it",
+PACKED = {
+    b"BZh9": "packed with bzip2",
+    b"\xfd7zXZ": "packed with xz",
+    b"\x28\xb5\x2f\xfd": "packed with zstd",
 }
 # From Python's stand-ins for bytes that are not UTF-8.
 WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)}
@@ -43,13 +39,15 @@ def read_start(path: Path, size: int) -> bytes:
 def read_blocks(path: Path, opened: Opened | None = None) -> Iterator[tuple[bytes, bool]]:
     """Yield each block, and whether it had to be read as Windows-1252. Lines end in \\n, but for the file's last."""
     rest = b""
-    for piece in _narrowed(path, opened):
+    for piece in _narrowed(path, opened, "a table"):
         if b"\0" in piece:
             raise InputError(f"{path} is corrupt, or not a text file: it has zero bytes. Save it as CSV in UTF-8.")
         data = rest + piece
         cut = last_row_end(data)
         block, rest = data[:cut], data[cut:]
         if len(rest) > LONGEST_LINE_BYTES:
+            if other := kind_of(data):
+                raise InputError(f"{path} is {other}, not a table.")
             raise InputError(f"{path} has a line longer than the limit of 1 MB. Is it a CSV file?")
         if block:
             yield _as_utf8(block)
@@ -57,12 +55,12 @@ def read_blocks(path: Path, opened: Opened | None = None) -> Iterator[tuple[byte
         yield _as_utf8(rest)
 
 
-def read_text(path: Path, most_bytes: int) -> str:
+def read_text(path: Path, most_bytes: int, wanted: str) -> str:
     data = bytearray()
-    for piece in _narrowed(path):
+    for piece in _narrowed(path, None, wanted):
         data += piece
         if len(data) > most_bytes:
-            raise InputError(f"{path} is larger than the limit of {most_bytes >> 20} MB.")
+            raise InputError(f"{path} is larger than the limit of {most_bytes >> 20} MB. Cut it down to your area.")
     return _as_utf8(bytes(data))[0].decode()
 
 
@@ -77,13 +75,16 @@ def _pieces(path: Path, opened: Opened | None) -> Iterator[bytes]:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
 
-def _narrowed(path: Path, opened: Opened | None = None) -> Iterator[bytes]:
+def _narrowed(path: Path, opened: Opened | None, wanted: str) -> Iterator[bytes]:
     """Yield the file in an encoding that extends ASCII, without its byte-order mark."""
     pieces = _pieces(path, opened)
     first = next(pieces, b"")
-    for mark, kind in OTHER_KINDS.items():
+    for mark, kind in PACKED.items():
         if first.startswith(mark):
-            raise InputError(f"{path} is {kind}.")
+            raise InputError(f"{path} is {kind}. Unpack it.")
+    if other := binary_kind_of(first):
+        packed = opened or read_start(path, 2) == b"\x1f\x8b"
+        raise InputError(f"{path} holds {other}. Unpack it." if packed else f"{path} is {other}, not {wanted}.")
     pieces = itertools.chain([first.removeprefix(codecs.BOM_UTF8)], pieces)
     if encoding := _wide_encoding(first):
         pieces = map(str.encode, codecs.iterdecode(pieces, encoding))

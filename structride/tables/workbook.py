@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from structride.errors import InputError
+from structride.files.archives import open_zip, refuse_inflated
 from structride.tables import delimited
-from structride.tables.archives import open_zip, refuse_inflated
 from structride.tables.columns import Wanted
 from structride.tables.header import NoHeader, find_header
 from structride.tables.headings import plain

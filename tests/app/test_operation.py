@@ -178,6 +178,7 @@ def test_a_bad_flag_is_named(town, flags, message):
     ("content", "message"),
     [
         ("{", "not valid GeoJSON"),
+        pytest.param('{"type": "Feature", "geometry":' * 5000, "nested too deeply", id="nested"),
         ('{"type": "Polygon", "coordinates": [[1]]}', "not valid GeoJSON"),
         ('{"type": "Point", "coordinates": [-40, 30]}', "no Polygon"),
         (json.dumps(box(-41, 29, -39, 31)), "looks swapped"),

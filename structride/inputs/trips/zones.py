@@ -17,13 +17,15 @@ import shapely
 import shapely.geometry
 
 from structride.errors import InputError
+from structride.files.archives import refuse_unbounded
 from structride.inputs.trips.ends import zone_name
 from structride.kernels.arrays import Ints
 from structride.roads.network import Network
+from structride.tables.documents import read_geojson
 from structride.tables.headings import plain
-from structride.tables.text import read_start, read_text
+from structride.tables.text import read_start
 
-MOST_BYTES = 256 << 20
+MOST_BYTES = 64 << 20
 ID_NAMES = "locationid zoneid areanumbe areanumber areanum1 geoid10 geoid20 geoid taz tazid id objectid zone name"
 SHAPEFILE_PARTS = ".shp", ".dbf", ".prj"
 MALFORMED = ValueError, TypeError, LookupError, AttributeError, RecursionError, shapely.errors.ShapelyError
@@ -82,7 +84,7 @@ def _read_layer(path: Path) -> Layer:
 
 
 def _read_geojson(path: Path) -> Layer:
-    document = json.loads(read_text(path, MOST_BYTES))
+    document = read_geojson(path, "--zones")
     features = [document] if "geometry" in document else document["features"]
     properties = [{"id": each.get("id"), **(each.get("properties") or {})} for each in features]
     shapes = [shapely.geometry.shape(each["geometry"]) if each["geometry"] else shapely.Polygon() for each in features]
@@ -98,9 +100,14 @@ def _read_shapefile(path: Path) -> Layer:
         files = {"shp": io.BytesIO(parts[".shp"]), "dbf": io.BytesIO(parts[".dbf"])}
         reader = shapefile.Reader(**files, encodingErrors="replace")
         pairs = zip(reader.iterRecords(deleted_as_None=True), reader.iterShapes(), strict=True)
-        kept = [(record, shape) for record, shape in pairs if record is not None and shape.points]
-    shapes = [shapely.geometry.shape(shape) for _, shape in kept]
-    return Layer([record.as_dict() for record, _ in kept], shapes, parts.get(".prj", b"").decode("utf-8-sig") or None)
+        kept = [
+            (each.as_dict(), shapely.geometry.shape(shape))
+            for each, shape in pairs
+            if each is not None and shape.points
+        ]
+    return Layer(
+        [record for record, _ in kept], [shape for _, shape in kept], parts.get(".prj", b"").decode("utf-8-sig") or None
+    )
 
 
 def _shapefile_parts(path: Path) -> dict[str, bytes]:
@@ -108,15 +115,23 @@ def _shapefile_parts(path: Path) -> dict[str, bytes]:
     if not path.is_dir() and read_start(path, 2) == b"PK":
         with zipfile.ZipFile(path) as archive:
             chosen = _one_shapefile(path, {each.filename: each.file_size for each in archive.infolist()})
-            return {suffix: archive.read(name) for suffix, name in chosen.items()}
+            return {suffix: _unpacked(path, archive, archive.getinfo(name)) for suffix, name in chosen.items()}
     files = path.iterdir() if path.is_dir() else (each for each in path.parent.iterdir() if each.stem == path.stem)
     chosen = _one_shapefile(path, {str(each): each.stat().st_size for each in files})
     return {suffix: Path(name).read_bytes() for suffix, name in chosen.items()}
 
 
+def _unpacked(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    refuse_unbounded(path, member)
+    with archive.open(member) as file:
+        return file.read(member.file_size + 1)  # with no size, all is unpacked at once, whatever the member declares
+
+
 def _one_shapefile(path: Path, sizes: dict[str, int]) -> dict[str, str]:
     files = {name: PurePath(name) for name in sizes if not PurePath(name).name.startswith("._")}  # macOS adds those
     stems = [file.with_suffix("") for file in files.values() if file.suffix.lower() == ".shp"]
+    if not stems and any(file.suffix.lower() == ".kml" for file in files.values()):
+        raise InputError(f"--zones {path} is a KMZ map. Convert it to GeoJSON, for example with ogr2ogr.")
     if len(stems) != 1:
         raise InputError(f"--zones {path} must hold one .shp file, not {len(stems)}.")
     parts = {file.suffix.lower(): name for name, file in files.items() if file.with_suffix("") == stems[0]}

@@ -1,6 +1,6 @@
 """Reads road networks from users' files.
 
-They may import `tables` and `roadmap`.
+They may import `files`, `tables` and `roadmap`.
 """
 
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from structride.roads.readers.sources import Kind, find_source
+from structride.roads.readers.sources import Kind, find_source, plain_name
 from structride.roads.roadmap import RoadMap
 
 
@@ -29,6 +29,14 @@ def read_map(path: Path, *, crs: str | None = None, access: Sequence[str] = ()) 
             from structride.roads.readers.matsim import read_matsim
 
             return read_matsim(*files, crs=crs)
+        case Kind.SUMO:
+            from structride.roads.readers.sumo import read_sumo
+
+            return read_sumo(*files, crs=crs, access=access)
+        case Kind.GMNS:
+            from structride.roads.readers.gmns import read_gmns
+
+            return read_gmns({plain_name(file): file for file in files}, crs=crs, access=access)
         case Kind.OSM_XML | Kind.OSM_PBF:
             from structride.roads.readers.osm.reading import read_osm
 

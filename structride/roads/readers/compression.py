@@ -1,7 +1,6 @@
 """Opens a file that may be compressed, and refuses one that is cut short or too large before it is parsed."""
 
 import bz2
-import codecs
 import gzip
 import lzma
 import re
@@ -13,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from structride.errors import InputError
+from structride.files.archives import refuse_inflated
+from structride.files.kinds import GLIMPSE_BYTES, as_ascii
 
 OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 CHUNK_BYTES = 1 << 20
-GLIMPSE_BYTES = 1 << 16
 
 
 def damaged(path: Path, cause: object) -> InputError:
@@ -36,13 +36,6 @@ def first_bytes(path: Path) -> bytes:
     return next(_chunks(path, GLIMPSE_BYTES), b"")
 
 
-def as_text(part: bytes) -> str:
-    """Read just the ASCII in a part of a file, whether that is in UTF-8, UTF-16 or a code page."""
-    for mark in (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        part = part.removeprefix(mark)
-    return part.replace(b"\0", b"").decode("ascii", "replace")
-
-
 @contextmanager
 def unpacked(path: Path, limit: int) -> Iterator[Path]:
     """Give the file itself, or an uncompressed copy that lasts as long as the block."""
@@ -55,6 +48,7 @@ def unpacked(path: Path, limit: int) -> Iterator[Path]:
             with copy.open("wb") as file:
                 for chunk in _chunks(path, CHUNK_BYTES):
                     refuse_larger(path, file.tell() + len(chunk), limit)
+                    refuse_inflated(path, file.tell())
                     file.write(chunk)
         except OSError as error:
             raise InputError(f"Cannot unpack {path} in {folder}: {error.strerror}. Set TMPDIR.") from error
@@ -64,7 +58,7 @@ def unpacked(path: Path, limit: int) -> Iterator[Path]:
 def require_whole_xml(path: Path, plain: Path, root: str) -> None:
     with plain.open("rb") as file:
         file.seek(max(0, plain.stat().st_size - GLIMPSE_BYTES))
-        end = as_text(file.read())
+        end = as_ascii(file.read())
     if not re.search(rf"</(\w+:)?{root}\s*>|<{root}\b[^<>]*/>", end):
         raise damaged(path, f"it ends without </{root}>")
     # Overpass closes an answer properly even when it gave up halfway.

@@ -124,7 +124,8 @@ def _as_system(survey: Survey, text: str, label: str, *, doubt_scale: bool = Fal
     if doubt_scale and survey.telling and flat < 1.1 and (misfit := survey.ground_misfit(places)) > 1.25:
         raise wrong(f"its roads would differ from their stated lengths by a factor of {misfit:.1f}")
     # Nothing in the file can tell one zone from the next, but a person can.
-    note = f"Read as {system.name}, which puts the middle of the map at latitude {lat:.4f}, longitude {lon:.4f}."
+    name = text[:80] if system.name == "unknown" else system.name
+    note = f"Read as {name}, which puts the middle of the map at latitude {lat:.4f}, longitude {lon:.4f}."
     return lambda points: _on_earth(path, points, project(points)), [note]
 
 

@@ -6,18 +6,18 @@ import numpy as np
 import polars as pl
 
 from structride.errors import InputError
+from structride.files.kinds import as_ascii
 from structride.kernels.arrays import Floats, Ints
-from structride.roads.readers.compression import as_text, first_bytes
+from structride.roads.readers.compression import first_bytes
 from structride.roads.readers.coordinates import Survey, locate
 from structride.roads.readers.links import Link, assemble, counted
 from structride.roads.roadmap import LONGEST_EDGE_SECONDS, RoadMap
 from structride.tables import Spellings, Table, read_table
 
-PLACE_COLUMNS = {"lat": ["latitude"], "lon": ["longitude", "lng"]}
 NODE_COLUMNS = {
     "id": ["node_id", "node_index"],
-    "lat": [*PLACE_COLUMNS["lat"], "y", "pos_y"],
-    "lon": [*PLACE_COLUMNS["lon"], "x", "pos_x"],
+    "lat": ["latitude", "y", "pos_y"],
+    "lon": ["longitude", "lng", "x", "pos_x"],
 }
 OUR_EDGES: Spellings = {"source": [], "target": [], "seconds": []}
 FLEETPY_EDGES = {"source": ["from_node"], "target": ["to_node"], "seconds": ["travel_time"]}
@@ -27,9 +27,9 @@ def read_folder(nodes_file: Path, edges_file: Path, crs_file: Path | None = None
     nodes = read_table(nodes_file, NODE_COLUMNS, {"is_stop_only": []})
     fleetpy = nodes.headings["lon"].lower().startswith("pos")
     edges = read_table(edges_file, FLEETPY_EDGES if fleetpy else OUR_EDGES, {"meters": ["distance"] if fleetpy else []})
-    declared = as_text(first_bytes(crs_file)).strip() if crs_file else None
+    declared = as_ascii(first_bytes(crs_file)).strip() if crs_file else None
     ids = nodes.ids("id", unique=True)
-    tail, head = _node_rows(edges, "source", ids), _node_rows(edges, "target", ids)
+    tail, head = (node_rows(edges, end, ids, "nodes.csv") for end in ("source", "target"))
     seconds, meters = edges.numbers("seconds", 0, LONGEST_EDGE_SECONDS), _lengths(edges)
     points = _points(nodes)
     names = ids.to_list()
@@ -44,9 +44,9 @@ def read_folder(nodes_file: Path, edges_file: Path, crs_file: Path | None = None
     return assemble(nodes_file, dict(zip(names, map(tuple, points.tolist()), strict=True)), links, notes, declared, crs)
 
 
-def _node_rows(edges: Table, column: str, ids: pl.Series) -> Ints:
+def node_rows(edges: Table, column: str, ids: pl.Series, nodes_file: str) -> Ints:
     rows = edges.ids(column).replace_strict(ids, pl.Series(np.arange(len(ids))), default=-1).to_numpy()
-    edges.require(rows >= 0, column, "is not an id in nodes.csv")
+    edges.require(rows >= 0, column, f"is not an id in {nodes_file}")
     return rows
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import harmonic_mean
 
 from structride.roads.readers.cars import CLASS_SPEEDS, RESERVED, is_for_destinations, is_open, rules
-from structride.roads.readers.links import Link, Point, assemble, counted
+from structride.roads.readers.links import Link, Point, assemble, counted, fitted, line_points
 from structride.roads.readers.markup import Element, elements
 from structride.roads.readers.sources import Kind
 from structride.roads.readers.speeds import KMH, speed_limit
@@ -49,7 +49,7 @@ def read_graphml(path: Path, *, crs: str | None) -> RoadMap:
                 nodes[element.new_id(nodes)] = element.number(x), element.number(y)
             else:
                 links += _links(element, counts)
-    links, by_limits = [_fitted(link, nodes) for link in links], counts[AT_LIMIT] + counts[AT_DEFAULT] > len(links) / 2
+    links, by_limits = [fitted(link, nodes) for link in links], counts[AT_LIMIT] + counts[AT_DEFAULT] > len(links) / 2
     return assemble(path, nodes, links, counted(counts), declared, crs, timed_by_limits=by_limits)
 
 
@@ -101,21 +101,6 @@ def _listed(edge: Element, key: str) -> list[str]:
 def _geometry(edge: Element) -> tuple[Point, ...]:
     if "geometry" not in edge.values:
         return ()
-    line = re.fullmatch(r"LINESTRING[ ZM]*\((.*)\)", edge.values["geometry"], re.DOTALL | re.IGNORECASE)
-    try:
-        points = tuple((float(x), float(y)) for x, y, *_ in map(str.split, line[1].split(","))) if line else ()
-    except ValueError:
-        points = ()
-    if not points or not math.isfinite(sum(map(sum, points))):
+    if not (points := line_points(edge.values["geometry"])):
         raise edge.fault("the geometry is not a LINESTRING of numbers")
     return points
-
-
-def _fitted(link: Link, nodes: dict[str, Point]) -> Link:
-    """Make the geometry run from tail to head, and leave those two out of it."""
-    if not link.via or link.tail not in nodes or link.head not in nodes:
-        return link
-    via, tail, head = link.via, nodes[link.tail], nodes[link.head]
-    if math.dist(via[0], head) + math.dist(via[-1], tail) < math.dist(via[0], tail) + math.dist(via[-1], head):
-        via = via[::-1]
-    return link._replace(via=via[via[0] == tail : len(via) - (via[-1] == head)])

@@ -1,8 +1,9 @@
 """Turns the links of a file, however long or winding, into the short and nearly straight edges of a map."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from structride.roads.roadmap import LONGEST_EDGE_SECONDS, RoadMap, Rule, Shapes
 from structride.units import TICKS_PER_SECOND
 
 Point = tuple[float, float]  # x and y, in the file's coordinates
+MOST_TURNS_A_LINK = 20  # on average
 
 
 class Link(NamedTuple):
@@ -44,6 +46,39 @@ class Road(NamedTuple):
 
 def counted(counts: Mapping[str, int]) -> list[str]:
     return [f"{what}: {count:,}." for what, count in counts.items() if count]
+
+
+def line_points(text: str) -> tuple[Point, ...]:
+    """Read a LINESTRING in well-known text. Return no points if it is none."""
+    line = re.fullmatch(r"(?:MULTI)?LINESTRING[ ZM]*\(\(?([^()]*)\)?\)", text, re.IGNORECASE)
+    try:
+        points = tuple((float(x), float(y)) for x, y, *_ in map(str.split, line[1].split(","))) if line else ()
+    except ValueError:
+        return ()
+    return points if math.isfinite(sum(map(sum, points))) else ()
+
+
+def fitted(link: Link, nodes: Mapping[str, Point]) -> Link:
+    """Make the geometry run from tail to head, and leave those two out of it."""
+    if not link.via or link.tail not in nodes or link.head not in nodes:
+        return link
+    via, tail, head = link.via, nodes[link.tail], nodes[link.head]
+    if math.dist(via[0], head) + math.dist(via[-1], tail) < math.dist(via[0], tail) + math.dist(via[-1], head):
+        via = via[::-1]
+    return link._replace(via=via[via[0] == tail : len(via) - (via[-1] == head)])
+
+
+def unlisted_turns(links: Sequence[Link], allowed: Mapping[int, Collection[int]]) -> list[tuple[int, int]]:
+    """Turn the links that may follow each of some links into the banned turns. All are rows of `links`."""
+    leaving = defaultdict(list)
+    for row, link in enumerate(links):
+        leaving[link.tail].append(row)
+    if sum(len(leaving[links[row].head]) for row in allowed) > MOST_TURNS_A_LINK * len(links) + 10_000:
+        busiest = max(leaving, key=lambda node: len(leaving[node]))
+        raise InputError(
+            f'The network\'s junction "{busiest}" has {len(leaving[busiest]):,} roads, too many for turns.'
+        )
+    return [(row, each) for row, some in allowed.items() for each in leaving[links[row].head] if each not in some]
 
 
 def assemble(

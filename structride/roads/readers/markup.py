@@ -11,6 +11,7 @@ from structride.roads.readers.compression import CHUNK_BYTES, damaged, require_w
 from structride.roads.readers.sources import Kind
 
 DEEPEST = 100
+MOST_PARTS = 100_000  # the elements and pieces of text within one node or road
 LONGEST_TAG_BYTES = 16 * CHUNK_BYTES  # expat reads an unfinished tag anew with every chunk
 
 
@@ -59,24 +60,37 @@ def elements(path: Path, kind: Kind, wanted: Collection[str]) -> Iterator[Elemen
     parser = expat.ParserCreate()
     opened: list[Element] = []
     finished: list[Element] = []
+    parts = 0
+
+    def count_a_part(weight: int = 1) -> None:
+        nonlocal parts
+        if (parts := parts + weight) > MOST_PARTS:
+            raise next(each for each in opened if each.kept).fault(
+                "the element holds far more than any road or node does"
+            )
 
     def start(tag: str, values: dict[str, str]) -> None:
         name, parent = tag.rpartition(":")[2], opened[-1] if opened else None
         kept = name in wanted or bool(parent and parent.kept)
         opened.append(Element(path, parser.CurrentLineNumber, name, values, parent, kept))
+        if kept:
+            count_a_part(1 + len(values) // 8)
         if len(opened) > DEEPEST:
             raise opened[-1].fault(f"elements are nested more than {DEEPEST} deep")
 
     def end(_: str) -> None:
+        nonlocal parts
         element = opened.pop()
         if opened and opened[-1].kept:
             element.parent = None  # no cycle, so it is freed at once
             opened[-1].children.append(element)
         elif element.kept:
             finished.append(element)
+            parts = 0
 
     def text(piece: str) -> None:
         if opened[-1].kept:
+            count_a_part(1 + len(piece) // 200)
             opened[-1].pieces.append(piece)
 
     def entity(name: str, *_: object) -> None:

@@ -6,16 +6,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from structride.errors import InputError
-from structride.roads.readers.compression import as_text, first_bytes, refuse_larger
+from structride.files.kinds import as_ascii, kind_of, xml_root
+from structride.roads.readers.compression import first_bytes, refuse_larger
 
 KINDS = (
-    "A network is an OpenStreetMap, OSMnx GraphML or MATSim file, or a folder with nodes.csv and edges.csv, "
-    "such as FleetPy's."
+    "A network is an OpenStreetMap, OSMnx GraphML, MATSim or SUMO file, a GMNS folder, or a folder with nodes.csv and "
+    "edges.csv, such as FleetPy's."
 )
 LARGEST_PBF_BYTES = LARGEST_CSV_BYTES = 500_000_000
 LARGEST_XML_BYTES = 2_000_000_000
-COMMENT = re.compile(r"<!--.*?(-->|\Z)", re.DOTALL)
-ROOT = re.compile(r"\s*(?:<[?!][^<]*)*<(?:\w+:)?(\w+)")  # the first element, after any declarations
 MAP_NAME = re.compile(r"\.(pbf|osm|xml|graphml)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 
 
@@ -27,15 +26,25 @@ class Kind(Enum):
     OSM_XML = "osm"
     GRAPHML = "graphml"
     MATSIM = "network"
+    SUMO = "net"
+    GMNS = "gmns"
 
     @property
     def largest_bytes(self) -> int:
-        return {Kind.TABLES: LARGEST_CSV_BYTES, Kind.OSM_PBF: LARGEST_PBF_BYTES}.get(self, LARGEST_XML_BYTES)
+        return (
+            LARGEST_CSV_BYTES if self in FOLDERS else LARGEST_PBF_BYTES if self is Kind.OSM_PBF else LARGEST_XML_BYTES
+        )
+
+
+FOLDERS = {  # the first two files are needed
+    Kind.TABLES: ("nodes.csv", "edges.csv", "crs.info"),
+    Kind.GMNS: ("node.csv", "link.csv", "config.csv", "geometry.csv", "movement.csv", "use_group.csv"),
+}
 
 
 class Source(NamedTuple):
     kind: Kind
-    files: list[Path]  # one, or nodes, edges and perhaps crs.info
+    files: list[Path]  # one, or those of a folder
 
 
 def find_source(path: Path) -> Source:
@@ -49,46 +58,49 @@ def find_source(path: Path) -> Source:
 
 
 def _of_file(path: Path) -> Source:
-    if _plain_name(path) in ("nodes.csv", "edges.csv"):
+    if any(plain_name(path) in names[:2] for names in FOLDERS.values()):
         return _in_folder(path.parent)
     start = first_bytes(path)
     if kind := _kind_of(start):
         return Source(kind, [path])
     if not start.strip():
         raise InputError(f"{path} is empty.")
-    if start.startswith(b"PK\x03\x04"):
-        raise InputError(f"{path} is a zip archive. Unpack it first.")
-    if re.search("<(!doctype )?html", as_text(start), re.IGNORECASE):
+    other = kind_of(start)
+    if other == "a web page":
         raise InputError(f"{path} is a web page, not a network. Download the file again.")
+    if other in ("a zip archive", "an archive"):
+        raise InputError(f"{path} is {other}. Unpack it first.")
+    if other or re.match(r"[\"\w][\w \"]*[,;\t][^\n]*\n", as_ascii(start[:10_000])):
+        raise InputError(f"{path} is {other or 'a table'}, which cannot be read as a network. {KINDS}")
     raise InputError(f"{path} is corrupt, or not a network. {KINDS}")
 
 
 def _in_folder(folder: Path) -> Source:
     for place in (folder, folder / "base"):  # FleetPy keeps a network's tables in base/
-        files = {_plain_name(file): file for file in sorted(place.iterdir(), reverse=True)} if place.is_dir() else {}
-        wanted = {"nodes.csv", "edges.csv"}
-        if missing := wanted - files.keys():
-            if missing != wanted:
-                raise InputError(f"{place} has no {missing.pop()}. {KINDS}")
-        else:
-            return Source(
-                Kind.TABLES, [files[name] for name in ("nodes.csv", "edges.csv", "crs.info") if name in files]
-            )
+        files = {plain_name(file): file for file in sorted(place.iterdir(), reverse=True)} if place.is_dir() else {}
+        for folder_kind, names in FOLDERS.items():
+            if files.keys() >= set(names[:2]):
+                return Source(folder_kind, [files[name] for name in names if name in files])
+        for first, second, *_ in FOLDERS.values():
+            if first in files or second in files:
+                raise InputError(f"{place} has no {second if first in files else first}. {KINDS}")
     named = [file for file in sorted(folder.iterdir()) if MAP_NAME.search(file.name) and file.is_file()]
     maps = [Source(kind, [file]) for file in named if (kind := _kind_of(first_bytes(file)))]
     if not maps:
+        if any(file.suffix.lower() == ".shp" for file in folder.iterdir()):
+            raise InputError(f"{folder} holds a shapefile, which cannot be read as a network. {KINDS}")
         raise InputError(f"{folder} holds no network. {KINDS}")
     if len(maps) > 1:
         raise InputError(f"{folder} holds several networks. Name one: {', '.join(m.files[0].name for m in maps)}.")
     return maps[0]
 
 
-def _plain_name(file: Path) -> str:
+def plain_name(file: Path) -> str:
     return file.name.lower().removesuffix(".gz")
 
 
 def _kind_of(start: bytes) -> Kind | None:
     if b"OSMHeader" in start[:16]:
         return Kind.OSM_PBF
-    root = ROOT.match(COMMENT.sub("", as_text(start)))
-    return next((kind for kind in (Kind.OSM_XML, Kind.GRAPHML, Kind.MATSIM) if root and root[1] == kind.value), None)
+    root = xml_root(start)
+    return next((kind for kind in (Kind.OSM_XML, Kind.GRAPHML, Kind.MATSIM, Kind.SUMO) if root == kind.value), None)

@@ -44,7 +44,7 @@ def read_network(path: Path) -> QNetwork:
             return QNetwork(*layers)
     except OSError as error:
         raise InputError(f"Cannot read --q-network {path}: {error.strerror}.") from error
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         pass
     raise InputError(f"--q-network {path} is not a Q-network of format {FORMAT}. Make one with `structride train`.")
 

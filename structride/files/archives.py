@@ -35,8 +35,8 @@ def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
 def refuse_inflated(path: Path, unpacked_bytes: int) -> None:
     if unpacked_bytes > max(HARMLESS_BYTES, MOST_RATIO * path.stat().st_size):
         raise InputError(
-            f"{path} unpacks to {unpacked_bytes >> 20:,} MB, over {MOST_RATIO} times its size. If that is right, "
-            "unpack it or save it as CSV."
+            f"{path} unpacks to over {MOST_RATIO} times its size, which no real data does. "
+            "If you trust it, unpack it yourself, or save a workbook as CSV."
         )
 
 
