@@ -12,6 +12,7 @@ from structride.dispatch.planner.terms import Shift
 from structride.dispatch.planner.whole_day import Day, obstacles
 from structride.dispatch.search.threads import MOST_BY_DEFAULT, usable_cores
 from structride.dispatch.settings import DAY, Settings, require_between
+from structride.dispatch.state.pool import Obstacle
 from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.dispatch.windows import NOT_GIVEN
 from structride.errors import InputError
@@ -101,6 +102,8 @@ def plan(
     ending, confirmed_at = np.full((2, len(scenario.trips)), [[NO_ENDING], [NOT_GIVEN]])
     served = np.isin(trips, log["request"])
     ending[trips[~served]] = obstacles(day, np.flatnonzero(~served), places)
+    if not (scenario.fleet.shifts or scenario.fleet.off_duty):
+        ending[ending == Obstacle.NO_SHIFT] = Obstacle.NO_VEHICLE_NEAR
     confirmed_at[trips[served]] = scenario.time[trips[served]]
     deadline = bookings["dropoff_deadline"]
     return Run(scenario, settings, UNDISTURBED, log, ending, direct, deadline, phases, work, bookings, confirmed_at)

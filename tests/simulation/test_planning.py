@@ -52,6 +52,18 @@ def test_a_plan_by_steps_repeats_and_improves_on_the_first(network, sample, thre
     assert first.summary["served"] > unimproved.summary["served"]
 
 
+def test_several_days_are_each_planned_as_well_as_one(network, sample):
+    day = pl.read_csv(sample / "bookings.csv", try_parse_dates=True)
+    days = pl.concat(day.with_columns(pl.col(pl.Datetime) + pl.duration(days=later)) for later in range(4))
+    one, four = (
+        structride.plan(network, rides, fleet=sample / "fleet.csv", profile="town", steps=steps, threads=3)
+        for rides, steps in ((day, 3000), (days, 12_000))
+    )
+    assert four.visits["action"].to_list().count("end") == 12
+    assert four.summary["served"] >= 4 * (one.summary["served"] - 1)
+    assert four.summary["driving_seconds"] < 4 * 1.03 * one.summary["driving_seconds"]
+
+
 def test_each_ride_left_out_has_its_own_reason(network, sample):
     rides = {  # riders, wheelchairs, pickup_earliest, pickup_latest, dropoff_latest
         None: (3, 0, 1000, 1000, 9000),
@@ -67,6 +79,9 @@ def test_each_ride_left_out_has_its_own_reason(network, sample):
     lat, lon = network.location("0")
     fleet = pl.DataFrame({"id": "bus", "lat": lat, "lon": lon, "shift_start": 0, "shift_end": 10_000})
     assert structride.plan(network, trips, fleet=fleet, steps=400).requests["reason"].to_list() == list(rides)
+    far = trips[:1].with_columns(origin_node=800, pickup_earliest=0, pickup_latest=5)
+    no_shifts = fleet.drop("shift_start", "shift_end")
+    assert structride.plan(network, far, fleet=no_shifts, steps=0).requests["reason"].to_list() == ["no_vehicle_near"]
     nothing = structride.plan(network, trips[2:], fleet=fleet, steps=400)
     assert (nothing.summary["served"], nothing.summary["driving_seconds"], len(nothing.visits)) == (0, 0, 0)
 

@@ -12,15 +12,17 @@ from structride.dispatch.planner.plan import MISSING, Plan
 from structride.dispatch.planner.search import Tuning, search
 from structride.dispatch.planner.tails import swap_tails
 from structride.dispatch.planner.whole_day import ROOM, Day, empty_plan
-from structride.kernels.arrays import Ints, Records
+from structride.kernels.arrays import Flags, Ints, Records
 from structride.roads.routing.travel_times import counting_afresh
 
-STEPS_A_ROUND, SWAPS_A_ROUND = 200, 2000
-ROUTES_A_THREAD = 4
+STEPS_A_ROUND, SWAPS_A_ROUND = 200, 2000  # for each group
+FEWEST_ROUTES, MOST_ROUTES = 4, 32  # in a group, which is searched by itself for a round
 # These are in the mean driving of a ride.
-FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.4, 0.02
+FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.4, 0.04
 FIRST_WORTH, LAST_WORTH = 4.0, 20.0
 TUNING = Tuning(1.0, 1.0)
+
+Group = tuple[Ints, Ints]  # routes, and missing rides
 
 
 class Standing(NamedTuple):
@@ -43,7 +45,8 @@ def plan_day(day: Day, progress: Callable[[Standing], float], *, threads: int = 
     swap_tails(plan, make_edits(plan, 0), np.arange(len(plan.routes)), 0, 1.0)  # compiles it
     (served, driving), steps = _score(best), 0
     scale, random = max(driving / max(served, 1), 1), np.random.default_rng(seed)
-    threads = max(min(threads, len(day.shifts) // ROUTES_A_THREAD), 1)
+    threads = max(min(threads, len(day.shifts) // FEWEST_ROUTES), 1)
+    count = threads * -(-len(day.shifts) // (threads * MOST_ROUTES))
     plan, edits = plan.copy(), list[Edits]()
     with ThreadPoolExecutor(threads) as pool:
         while (share := progress(Standing(served, driving, steps))) < 1:
@@ -53,8 +56,12 @@ def plan_day(day: Day, progress: Callable[[Standing], float], *, threads: int = 
             temperature = scale * FIRST_TEMPERATURE * (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** share
             plan.state["worth"] = scale * FIRST_WORTH * (LAST_WORTH / FIRST_WORTH) ** share
             tuning = TUNING._replace(temperature=temperature, final_temperature=temperature)
-            _run_round(plan, possible, edits, tuning, random, pool)
-            (now_served, now_driving), steps = _score(plan), steps + threads * STEPS_A_ROUND
+            groups = _deal(plan, possible, count, random)
+            jobs = [pool.submit(_work, plan, edits[each], groups[each::threads], tuning) for each in range(1, threads)]
+            _work(plan, edits[0], groups[::threads], tuning)
+            for job in jobs:
+                job.result()
+            (now_served, now_driving), steps = _score(plan), steps + count * STEPS_A_ROUND
             if (now_served, -now_driving) > (served, -driving):
                 best, served, driving = plan.copy(), now_served, now_driving
     best = _insert_missing(best, possible)
@@ -64,7 +71,7 @@ def plan_day(day: Day, progress: Callable[[Standing], float], *, threads: int = 
     return timetables
 
 
-def _insert_missing(plan: Plan, possible: Ints) -> Plan:
+def _insert_missing(plan: Plan, possible: Flags) -> Plan:
     """Insert the missing rides that fit, in the order of their deadlines."""
     missing = np.flatnonzero(possible & (plan.state["route"] == MISSING))
     order, edits = missing[np.argsort(plan.rides["deadline"][missing].min(axis=1), kind="stable")], make_edits(plan, 0)
@@ -75,28 +82,29 @@ def _insert_missing(plan: Plan, possible: Ints) -> Plan:
     return plan
 
 
-def _run_round(
-    plan: Plan,
-    possible: Ints,
-    edits: list[Edits],
-    tuning: Tuning,
-    random: np.random.Generator,
-    pool: ThreadPoolExecutor,
-) -> None:
-    """Deal the routes and the missing rides out to the threads anew."""
-    threads, left_out = len(edits), np.flatnonzero(possible & (plan.state["route"] == MISSING))
-    routes, missing = (np.array_split(random.permutation(each), threads) for each in (len(plan.routes), left_out))
+def _deal(plan: Plan, possible: Flags, count: int, random: np.random.Generator) -> list[Group]:
+    """Deal the routes and the missing rides into groups by chance, but keep those of one day together."""
+    opens, closes = (
+        plan.stops["earliest"][:, 0],
+        plan.stops["deadline"][np.arange(len(plan.routes)), plan.routes["length"] - 1],
+    )
+    moments = random.uniform(opens, closes)
+    routes = np.array_split(moments.argsort(), count)
+    missing = random.permutation(np.flatnonzero(possible & (plan.state["route"] == MISSING)))
+    wanted = plan.rides["deadline"][missing].min(axis=1) + np.median(closes - opens) * random.uniform(
+        -0.5, 0.5, len(missing)
+    )
+    group = moments[[each[0] for each in routes[1:]]].searchsorted(wanted)
+    return [(each, missing[group == number]) for number, each in enumerate(routes)]
 
-    def work(thread: int) -> Ints:
-        current, usual = counting_afresh(plan.times.current), counting_afresh(plan.times.usual)
-        own = plan._replace(times=plan.times._replace(current=current, usual=usual))
-        swap_tails(own, edits[thread], routes[thread], SWAPS_A_ROUND, tuning.temperature)
-        return search(own, edits[thread], routes[thread], missing[thread], STEPS_A_ROUND, tuning)
 
-    jobs = [pool.submit(work, thread) for thread in range(1, threads)]
-    work(0)
-    for job in jobs:
-        job.result()
+def _work(plan: Plan, edits: Edits, groups: list[Group], tuning: Tuning) -> None:
+    """Do one thread's part of a round. It counts its look-ups apart, since a shared counter would slow all threads."""
+    current, usual = counting_afresh(plan.times.current), counting_afresh(plan.times.usual)
+    plan = plan._replace(times=plan.times._replace(current=current, usual=usual))
+    for routes, missing in groups:
+        swap_tails(plan, edits, routes, SWAPS_A_ROUND, tuning.temperature)
+        search(plan, edits, routes, missing, STEPS_A_ROUND, tuning)
 
 
 def _score(plan: Plan) -> tuple[int, int]:

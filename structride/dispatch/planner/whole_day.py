@@ -73,10 +73,12 @@ def obstacles(day: Day, left_out: Ints, capacities: Sequence[int]) -> list[Obsta
     bookings, alone = day.bookings[left_out], np.zeros(len(left_out), bool)
     if day.shifts and len(bookings):
         plan = empty_plan(day._replace(bookings=bookings))[0]
-        edits, routes = make_edits(plan, 0), np.arange(len(plan.routes))
+        empty, edits, routes = plan.copy(), make_edits(plan, 0), np.arange(len(plan.routes))
         for ride in range(len(bookings)):
-            trial = plan.copy()
-            alone[ride] = not len(search(trial, edits, routes, np.array([ride]), 0, Tuning(1.0, 1.0)))
+            alone[ride] = not len(search(plan, edits, routes, np.array([ride]), 0, Tuning(1.0, 1.0)))
+            if alone[ride]:
+                taken = plan.state["route"][ride]
+                plan.routes[taken], plan.stops[taken] = empty.routes[taken], empty.stops[taken]
     kinds = set(capacities)
     return [
         Obstacle.FULLY_BOOKED if possible else _without_others(booking, kinds)
