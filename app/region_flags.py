@@ -30,6 +30,7 @@ class Local:
     speed_factor: float = 1
     timezone: str | None = None
     hourly_times: Path | None = None
+    learn_times: bool | None = None  # None learns where the times come from speed limits
     service_name: str = Operation.name
     service_area: Path | None = None
     service_hours: str | None = None
@@ -57,6 +58,7 @@ class Region:
             name=local.service_name,
             area=local.service_area,
             hours=local.service_hours,
+            learn_times=local.learn_times,
         )
 
     def open_with_places(self) -> tuple[City, Operation]:

@@ -99,7 +99,14 @@ def serve(
                 start("The webhook sender", {**worker_flags, **flags, "region": " ".join(names)}, "webhooks")
         parts, url = [], redis
         for region, city, operation in opened:
-            traffic = Traffic(city, url, Keys(region.name), hourly=operation.hourly_times, timezone=operation.timezone)
+            traffic = Traffic(
+                city,
+                url,
+                Keys(region.name),
+                hourly=operation.hourly_times,
+                timezone=operation.timezone,
+                learns=operation.learns_times,
+            )
             traffic.city.travel_time(0, 1)  # these load the kernels before the first call
             traffic.city.path(0, 1)
             city.network.snap_one(0, 0)

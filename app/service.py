@@ -68,6 +68,13 @@ class Service:
             for task in tasks:
                 task.cancel()
 
+    def travel_time(self, origin: int, destination: int, at: int | None) -> int:
+        """Return the ticks of a drive that begins at that time, or now. It is at least CLOSED if no way is open."""
+        hourly = self._traffic.hourly
+        if hourly is None or at is None or at < self._traffic.valid_until:
+            return self.city.travel_time(origin, destination)
+        return hourly.travel_time(origin, destination, at)
+
     def node_at(self, place: Place, field: str) -> int:
         node = self.city.network.snap_one(place.lat, place.lon)
         if node == OUTSIDE:

@@ -65,6 +65,7 @@ class BatchWorker:
             return
         move_to_map(worker_store, checkpoint, self._traffic.city.network)
         state = LiveState(self._traffic.city, self._settings, checkpoint)
+        state.learning.follow(self._traffic)
         if self._demand_history:
             state.dispatcher.algorithm.expect(self._demand_history)
         self._say(
@@ -83,8 +84,7 @@ class BatchWorker:
             stopwatch.lap("input")
             if now >= due:
                 self._traffic.check()
-                if (city := self._traffic.city) is not state.dispatcher.city:
-                    state.dispatcher.set_travel_times(city)
+                state.learning.follow(self._traffic)
                 batch = state.dispatch(int(now))
                 batch.seconds = time.perf_counter() - began
                 stopwatch.lap("checkpoint")

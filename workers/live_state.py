@@ -17,9 +17,10 @@ from structride.kernels.arrays import Ints
 from structride.roads.city import City
 from structride.roads.resnapping import vehicle_node
 from structride.runtime.stopwatch import Stopwatch
-from structride.store.records import Offer, Position, StoredSchedule, about_stop, encode
+from structride.store.records import Offer, Position, StoredSchedule, about_stop, encode, meeting_point
 from structride.store.worker_store import Batch, Checkpoint, Entry
 from structride.workers.console_notes import ConsoleNotes
+from structride.workers.live_learning import LiveLearning
 from structride.workers.live_pings import LivePings
 from structride.workers.live_positions import LivePositions
 from structride.workers.numbering import Requests, Vehicles, request_row
@@ -34,6 +35,8 @@ class LiveState:
         self.dispatcher.algorithm.live = True
         self._network = city.network
         self._requests, self._vehicles = Requests(city.network), Vehicles(self.dispatcher)
+        self.dispatcher.matcher.meeting_points = self._requests.meeting_points
+        self.learning = LiveLearning(self.dispatcher, checkpoint.learned)
         self._replanned: set[int] = set()  # vehicles to checkpoint whole
         self._moved: list[Ints] = []  # vehicles whose position to store
         self._notes = ConsoleNotes(self.dispatcher, self._requests, self._vehicles)
@@ -56,9 +59,11 @@ class LiveState:
             taken = latest[latest["time"] == self.dispatcher.state.fleet.vehicles["seen"][numbers]]
             self._vehicles.place[taken["vehicle"]] = np.column_stack((taken["lat"], taken["lon"]))
             self._moved.append(numbers)
+        self.learning.take_reports()
 
     def dispatch(self, now: int) -> Batch:
         """Run a batch, and return all that has changed since the last one."""
+        self._batch.checkpoint["learned"].update(self.learning.to_store(now))
         changes, batch, requests = self.dispatcher.dispatch(now), self._batch, self._requests
         batch.time, batch.pool = now, int(self.dispatcher.state.pool.size[0])
         batch.notes = self._notes.notes_on(changes)
@@ -121,12 +126,16 @@ class LiveState:
             vehicle, action = self._vehicles.number[fields["vehicle"]], ACTIONS.index(kind)
             row = requests.open(booking := json.loads(fields["booking"]))
             self.dispatcher.finish_stop(vehicle, row, action, time)
-            self._vehicles.place[vehicle] = self._network.place(row["origin" if action == PICKUP else "destination"][0])
+            met_at = row["origin" if action == PICKUP else "destination"][0]
+            lat, lon = meeting_point(booking, kind) or self._network.place(met_at)
+            self._vehicles.place[vehicle] = lat, lon
             self._replanned.add(vehicle)
             if action == DROPOFF:
                 requests.close(int(row["number"][0]))
             else:
                 self._notes.waits.append(max(time - booking["earliest"], 0))
+        elif kind == "forget_times":
+            self.learning.forget()
         elif kind == "on_the_way":
             vehicle = self._vehicles.number[fields["vehicle"]]
             trust(self.dispatcher.state.fleet, vehicle, time, int(np.int64(fields["eta"])))
@@ -149,6 +158,8 @@ class LiveState:
             ]
         }
         for (request, *_), stop in zip(stops, schedule["stops"], strict=True):
+            if place := meeting_point(self._requests[request], stop["action"]):
+                stop["place"] = place[0], place[1]
             if about := about_stop(self._requests[request], stop["action"]):
                 stop["about"] = about
         if (goal := int(self.dispatcher.state.fleet.vehicles["goal"][vehicle])) != NOWHERE:

@@ -1,5 +1,6 @@
 """The engine numbers requests and vehicles, and the store names them. These keep the two in step."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,11 @@ from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.state.loads import party_load, vehicle_capacity
 from structride.dispatch.state.pool import REQUEST
 from structride.dispatch.state.schedules import Duty
-from structride.dispatch.state.stops import NO_LIMIT
+from structride.dispatch.state.stops import ACTIONS, DROPOFF, NO_LIMIT, PICKUP
 from structride.kernels.arrays import Records, enlarged
 from structride.roads.network import Network
-from structride.roads.resnapping import stop_node
-from structride.store.records import Booking, VehicleRecord, encode
+from structride.roads.resnapping import SAME_PLACE_DEGREES, stop_node
+from structride.store.records import Booking, VehicleRecord, encode, meeting_point
 from structride.units import NEVER
 
 
@@ -23,8 +24,8 @@ class OpenRequest(NamedTuple):
 
 def request_row(booking: Booking, network: Network, number: int = 0) -> Records:
     ends = (
-        stop_node(network, booking["origin_node"], booking["origin"]),
-        stop_node(network, booking["destination_node"], booking["destination"]),
+        stop_node(network, booking["origin_node"], booking["origin"], booking.get("origin_meeting")),
+        stop_node(network, booking["destination_node"], booking["destination"], booking.get("destination_meeting")),
     )
     seated, cargo = booking["riders"] - booking["wheelchairs"], booking["luggage"] + booking["parcels"]
     load = party_load(seated, booking["wheelchairs"], cargo, private=booking["private"])
@@ -40,6 +41,7 @@ class Requests:
         self._network = network
         self.number: dict[str, int] = {}
         self.unsaved: dict[str, str | None] = {}
+        self.meeting_points: dict[tuple[int, int], tuple[float, float]] = {}  # as the map matcher takes them
         self._open: dict[int, OpenRequest] = {}
         self._numbered = 0
 
@@ -66,12 +68,19 @@ class Requests:
     def close(self, number: int) -> str:
         name = self._open.pop(number).booking["id"]
         del self.number[name]
+        for action in (PICKUP, DROPOFF):
+            self.meeting_points.pop((number, action), None)
         self.unsaved[name] = None
         return name
 
     def _keep(self, number: int, booking: Booking) -> None:
         self._open[number] = OpenRequest(booking, request_row(booking, self._network, number))
         self.number[booking["id"]], self.unsaved[booking["id"]] = number, encode(booking)
+        for action, node in enumerate(self._open[number].row[["origin", "destination"]][0].tolist()):
+            self.meeting_points.pop((number, action), None)
+            place = meeting_point(booking, ACTIONS[action])
+            if place and math.dist(place, self._network.place(node)) > SAME_PLACE_DEGREES:
+                self.meeting_points[number, action] = tuple(self._network.meters(*place)[0].tolist())
 
 
 class Vehicles:

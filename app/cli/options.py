@@ -43,6 +43,7 @@ HELP = {
     "history": "A trip file of earlier days like this one, from which sard foresees the demand.",
     "q_network": "Weights for darm-dprs from `structride train`, in place of those that it comes with.",
     "safety_margin": "Plan each drop-off this many seconds before its deadline, where the ride has the slack.",
+    "on_time": "Widen the safety margin until it covers the measured error of this share of drop-offs, such as 0.95.",
     "parcel_deadline_factor": "The deadline factor for parcels sent alone.",
     "booking_lead": "A ride booked ahead is dispatched this many seconds before its pickup.",
     "no_show_grace": "Seconds that a vehicle waits at a pickup. 0 leaves it to the driver.",

@@ -43,6 +43,10 @@ ClockSpeed = Annotated[float, variable("clock_speed", "Run service time this man
 Redis = Annotated[str, variable("redis", "The URL of the API's Redis server.")]
 Timezone = Annotated[str | None, variable("timezone", "The time zone of all hours, such as America/New_York.")]
 HourlyTimes = Annotated[Path | None, variable("hourly_times", HOURLY_HELP)]
+LearnTimes = Annotated[
+    bool | None,
+    variable("learn_times", "Learn travel times from the fleet. On where the network's times come from speed limits."),
+]
 WebhookUrls = Annotated[list[str] | None, variable("webhook_url", "Send status changes here. It may be repeated.")]
 WebhookSecret = Annotated[str | None, variable("webhook_secret", "Signs the webhooks.")]
 
@@ -82,6 +86,7 @@ def serve(
     max_walk: Annotated[float, variable("max_walk", "With --stop-to-stop, the most metres to a stop.")] = 400,
     timezone: Timezone = None,
     hourly_times: HourlyTimes = None,
+    learn_times: LearnTimes = None,
     webhook_url: WebhookUrls = None,
     webhook_secret: WebhookSecret = None,
     tile_url: Annotated[str, variable("tile_url", "Map tiles for the console, with {z}, {x} and {y}.")] = "",
@@ -106,6 +111,7 @@ def serve(
             speed_factor=speed_factor,
             timezone=timezone,
             hourly_times=hourly_times,
+            learn_times=learn_times,
             service_name=service_name,
             service_area=service_area,
             service_hours=service_hours,
@@ -145,6 +151,7 @@ def worker(
     clock_speed: ClockSpeed = 1,
     timezone: Timezone = None,
     hourly_times: HourlyTimes = None,
+    learn_times: LearnTimes = None,
     log_format: Logs = LogFormat.AUTO,
     settings: Settings,
     retention: Retention,
@@ -164,7 +171,12 @@ def worker(
     from structride.workers.traffic import Traffic
 
     local = Local(
-        crs=crs, road_access=road_access, speed_factor=speed_factor, timezone=timezone, hourly_times=hourly_times
+        crs=crs,
+        road_access=road_access,
+        speed_factor=speed_factor,
+        timezone=timezone,
+        hourly_times=hourly_times,
+        learn_times=learn_times,
     )
     own, *others = read_regions(network, region or [], region_settings, settings, local)
     if others:
@@ -172,7 +184,9 @@ def worker(
     (city, operation), keys = own.open(), Keys(own.name)
     check_store(redis, keys, network=city.network, clock_speed=clock_speed, patient=True)
     warm_up(city, own.settings)
-    traffic = Traffic(city, redis, keys, hourly=operation.hourly_times, timezone=operation.timezone)
+    traffic = Traffic(
+        city, redis, keys, hourly=operation.hourly_times, timezone=operation.timezone, learns=operation.learns_times
+    )
     batch_worker = BatchWorker(traffic, own.settings, retention, redis, clock_speed=clock_speed)
     settle()
     for number in (signal.SIGINT, signal.SIGTERM):

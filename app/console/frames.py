@@ -78,6 +78,7 @@ class Frames:
             "ready": overview.ready,
             "registered": overview.vehicles,
             "backlog": overview.backlog,
+            "accuracy": overview.accuracy,
             "trends": trends(await reads.pulses()),
             "latest": list(map(_listed, await service.lists.requests("all", before=None, count=LISTED))),
             "unserved": list(map(_listed, await service.lists.requests("status:expired", before=None, count=LISTED))),

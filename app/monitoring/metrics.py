@@ -37,12 +37,21 @@ def _total(name: str) -> Samples:
     return lambda o: {(): o.counters.get(name, 0)}
 
 
+def _learned(name: str) -> Samples:
+    return lambda o: {(): o.accuracy[name]} if o.accuracy else {}
+
+
 GAUGES: dict[str, tuple[str, list[str], Samples]] = {
     "ready": ("1 while a worker is committing batches.", [], lambda o: {(): o.ready}),
     "requests": ("Stored requests by status.", ["status"], lambda o: {(s,): n for s, n in o.counts.items()}),
     "vehicles": ("Registered vehicles.", [], lambda o: {(): o.vehicles}),
     "backlog": ("Requests that the next batch must consider.", [], lambda o: {(): o.backlog}),
     "last_batch_seconds": ("The last batch, up to its commit.", [], lambda o: {(): o.batch_seconds}),
+    "travel_time_factor": ("Travel times in force over the usual ones, as learned.", [], _learned("time_factor")),
+    "learned_driving_hours": ("The driving that the learned times rest on.", [], _learned("driving_hours")),
+    "eta_error_median_seconds": ("Recent drop-offs, after their plans.", [], _learned("eta_error_median_seconds")),
+    "eta_error_95_seconds": ("What 95% of them stayed within.", [], _learned("eta_error_95_seconds")),
+    "safety_margin_seconds": ("The margin that plans keep.", [], _learned("safety_margin_seconds")),
     "stream_lag_entries": (
         "Entries that no committed batch has read.",
         ["stream"],

@@ -1,5 +1,6 @@
-"""Names a ride's two ends, and moves them to the nearest stops where the service runs stop to stop."""
+"""Names a ride's two ends and finds their meeting points: on the nearest streets, or at the operator's stops."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from structride.app.schemas.common import Place
 from structride.app.schemas.requests import NewRequest
 from structride.places import NamedPlace, Places
 from structride.places.records import in_space
+from structride.roads.network import METERS_PER_DEGREE, Network
 from structride.store.finding import stored_rider
 from structride.store.records import Details
 
@@ -49,3 +51,18 @@ def settle_ends(ride: NewRequest, places: Places | None, stops: StopToStop | Non
     if ride.rider and (rider := stored_rider(**dict(ride.rider))):
         ends["rider"] = rider
     return ride.model_copy(update=moved) if moved else ride, ends
+
+
+def meeting_points(ride: NewRequest, nodes: Sequence[int], network: Network, ends: Details) -> Details:
+    """Return where the vehicle stops at each end, and the whole walk there. `ends` are from `settle_ends`."""
+    found: Any = {}
+    for field, node in zip(FIELDS, nodes, strict=True):
+        place, to_stop = getattr(ride, field), dict[str, Any](ends).get(f"{field}_walk")
+        if network.has_streets:
+            point = network.meeting_points([place.lat], [place.lon])[1][0].tolist()
+        else:  # its nodes may lie far apart, and an operator's stop is on a road
+            point = network.place(node) if to_stop is None else (place.lat, place.lon)
+        meters = math.hypot(point[0] - place.lat, (point[1] - place.lon) * math.cos(math.radians(place.lat)))
+        found[f"{field}_meeting"], found[f"{field}_walk"] = point, round(meters * METERS_PER_DEGREE) + (to_stop or 0)
+    details: Details = found
+    return details

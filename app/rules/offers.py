@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from structride.app.problems import bad_field
-from structride.app.rules.ends import settle_ends
+from structride.app.rules.ends import meeting_points, settle_ends
 from structride.app.schemas.common import Place, to_ticks, to_time
 from structride.app.schemas.requests import NewRequest
 from structride.app.service import Service
@@ -27,7 +27,7 @@ async def make_offer(ride: NewRequest, service: Service, *, anywhere: bool = Fal
         raise bad_field("destination", "same_place", "It is at the same node of the road network as the origin.")
     await _check_time(ride, service)
     origin, destination = city.best_ends(origin, destination)
-    direct = city.travel_time(origin, destination)
+    direct = service.travel_time(origin, destination, to_ticks(ride.pickup_at) if ride.pickup_at else None)
     if direct >= CLOSED:
         raise bad_field("destination", "road_closed", "Every road there from the origin is closed.")
     dwell = boarding_time(settings, ride.wheelchairs)
@@ -56,7 +56,7 @@ async def make_offer(ride: NewRequest, service: Service, *, anywhere: bool = Fal
         ride_limit=None if windows.ride_limit == NO_LIMIT else windows.ride_limit,
         earliest=windows.earliest,
     )
-    booking.update(ends)  # type: ignore[typeddict-item]
+    booking.update(ends | meeting_points(ride, (origin, destination), city.network, ends))  # type: ignore[typeddict-item]
     return Offer(booking, windows.pickup_deadline - windows.earliest, windows.dropoff_deadline - windows.earliest)
 
 

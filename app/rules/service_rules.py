@@ -23,6 +23,7 @@ class Operation:
     hourly_times: Ints | None = None
     area: ServiceArea | None = None
     hours: ServiceHours | None = None
+    learns_times: bool = False
     places: Places | None = None  # only the API has them
     stop_to_stop: StopToStop | None = None
 
@@ -40,6 +41,7 @@ def read_operation(
     name: str = Operation.name,
     area: Path | None = None,
     hours: str | None = None,
+    learn_times: bool | None = None,
 ) -> Operation:
     if timezone is None and (hours or hourly_times):
         raise InputError("--service-hours and --hourly-times need a --timezone, such as America/New_York.")
@@ -53,4 +55,5 @@ def read_operation(
         read_hourly_times(hourly_times, network) if hourly_times else usual_hourly_times(network) if timezone else None,
         ServiceArea.read(area, network) if area else None,
         ServiceHours.parse(hours, zone) if hours else None,
+        network.timed_by_limits and not hourly_times if learn_times is None else learn_times,
     )

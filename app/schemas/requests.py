@@ -77,9 +77,9 @@ class RideRequest(BaseModel):
     destination: Place
     origin_name: str | None
     destination_name: str | None
-    origin_walk_meters: int | None = Field(
-        description="Stop to stop, `origin` is a stop this far from the place given."
-    )
+    origin_meeting_point: Place | None = Field(description="Where the vehicle stops for the pickup.")
+    destination_meeting_point: Place | None
+    origin_walk_meters: int | None = Field(description="From the place given to the meeting point, in a straight line.")
     destination_walk_meters: int | None
     rider: Rider | None
     riders: int
@@ -107,6 +107,8 @@ class RideRequest(BaseModel):
             pickup_at=to_time(booking["earliest"]),
             origin_name=booking.get("origin_name"),
             destination_name=booking.get("destination_name"),
+            origin_meeting_point=Place.of(booking["origin_meeting"]) if "origin_meeting" in booking else None,
+            destination_meeting_point=Place.of(booking["destination_meeting"]) if "origin_meeting" in booking else None,
             origin_walk_meters=booking.get("origin_walk"),
             destination_walk_meters=booking.get("destination_walk"),
             rider=Rider.stored(record.get("rider")),

@@ -120,14 +120,16 @@ class Stop(BaseModel):
     eta: datetime
     deadline: datetime
     place_name: str | None
-    meeting_point: Place = Field(description="The door or stop of that name. `location` is its node of the network.")
+    meeting_point: Place = Field(description="Where the rider is met or set down, which is the stop's `location`.")
+    booked_place: Place = Field(description="The request's origin or destination.")
+    walk_meters: int | None = Field(description="The rider's walk to or from the meeting point, in a straight line.")
     riders: int = Field(description="The party's size.")
     wheelchairs: int
     rider: Rider | None
 
     @classmethod
     def of(cls, stored: StoredStop, rider: str | None) -> "Stop":
-        riders, wheelchairs, name, door = json.loads(stored["about"]) if "about" in stored else (1, 0, None, None)
+        riders, wheelchairs, name, booked, walk = json.loads(stored.get("about", "[1, 0, null, null, 0]"))
         location = Place.of(stored["place"])
         return cls(
             id=f"{stored['request']}.{stored['action']}",
@@ -137,7 +139,9 @@ class Stop(BaseModel):
             eta=to_time(stored["eta"]),
             deadline=to_time(stored["deadline"]),
             place_name=name,
-            meeting_point=Place.of(door) if door else location,
+            meeting_point=location,
+            booked_place=Place.of(booked) if booked else location,
+            walk_meters=walk,
             riders=riders,
             wheelchairs=wheelchairs,
             rider=Rider.stored(rider),

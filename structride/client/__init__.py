@@ -9,6 +9,7 @@ from structride.client.errors import Problem, ServiceError, Unreachable
 from structride.client.models import (
     Clock,
     EdgeUpdate,
+    LearnedTimes,
     NamedPlace,
     Ping,
     PingReceipt,
@@ -31,6 +32,7 @@ __all__ = [
     "Clock",
     "DayFigures",
     "EdgeUpdate",
+    "LearnedTimes",
     "NamedPlace",
     "Ping",
     "PingReceipt",

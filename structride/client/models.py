@@ -67,6 +67,8 @@ class RideRequest(Model):
     rider: Rider | None = None
     origin_name: str | None = None
     destination_name: str | None = None
+    origin_meeting_point: Located | None = None
+    destination_meeting_point: Located | None = None
     origin_walk_meters: int | None = None
     destination_walk_meters: int | None = None
 
@@ -111,6 +113,8 @@ class Stop(Model):
     deadline: datetime
     place_name: str | None = None
     meeting_point: Located | None = None
+    booked_place: Located | None = None
+    walk_meters: int | None = None
     riders: int | None = None
     wheelchairs: int | None = None
     rider: Rider | None = None
@@ -159,6 +163,18 @@ class EdgeUpdate(Model):
     target: str
     seconds: float | None = None
     closed: bool = False
+    from_: datetime | None = None
+    until: datetime | None = None
+
+
+class LearnedTimes(Model):
+    learning: bool
+    time_factor: float
+    driving_hours: float
+    dropoffs: int
+    eta_error_median_seconds: float
+    eta_error_95_seconds: float
+    safety_margin_seconds: float
 
 
 class NamedPlace(Model):

@@ -12,6 +12,7 @@ from structride.client.desk_models import DayFigures, StreetMap, Trouble
 from structride.client.models import (
     Clock,
     EdgeUpdate,
+    LearnedTimes,
     NamedPlace,
     Ping,
     PingReceipt,
@@ -195,14 +196,29 @@ class Routes(Connection):
     @call
     def update_edges(self, edges: Iterable[EdgeUpdate], *, region: str | None = None) -> Call[None]:
         """Set edges' times, close them, or take updates back. All are stored or none."""
-        return Call("POST", "/network/edges", _nothing, {"edges": list(edges)}, {"region": region})
+        sent = [{name.rstrip("_"): value for name, value in edge if value is not None} for edge in edges]
+        return Call("POST", "/network/edges", _nothing, {"edges": sent}, {"region": region})
 
     @call
     def get_edge_updates(self, *, region: str | None = None) -> Call[list[EdgeUpdate]]:
         def read(answer: Any) -> list[EdgeUpdate]:
-            return [EdgeUpdate(**{name: edge[name] for name in EdgeUpdate.model_fields}) for edge in answer["edges"]]
+            names = EdgeUpdate.model_fields
+            return [EdgeUpdate(**{name: edge.get(name.rstrip("_")) for name in names}) for edge in answer["edges"]]
 
         return Call("GET", "/network/edges", read, query={"region": region})
+
+    @call
+    def get_learned_times(self, *, region: str | None = None) -> Call[LearnedTimes]:
+        return Call("GET", "/network/learned", LearnedTimes.model_validate, query={"region": region})
+
+    @call
+    def export_learned_times(self, *, region: str | None = None) -> Call[str]:
+        """Return CSV that `--hourly-times` reads."""
+        return Call("GET", "/network/learned.csv", str, query={"region": region})
+
+    @call
+    def forget_learned_times(self, *, region: str | None = None) -> Call[None]:
+        return Call("DELETE", "/network/learned", _nothing, query={"region": region})
 
     @call
     def find_places(

@@ -18,7 +18,8 @@ from structride.dispatch.state.schedules import Duty
 from structride.dispatch.state.shareability import remove_leavers
 from structride.dispatch.state.stops import ABSENT, DROPOFF, NOBODY, NOWHERE, PICKUP
 from structride.dispatch.tracking import amendments, supervision
-from structride.dispatch.tracking.map_matching import apply_pings
+from structride.dispatch.tracking.eta_errors import EtaErrors
+from structride.dispatch.tracking.map_matching import MapMatcher
 from structride.dispatch.tracking.movement import advance
 from structride.dispatch.tracking.supervision import Finding
 from structride.kernels.arrays import Ints, Records
@@ -65,11 +66,12 @@ class Dispatcher:
         self.state = EngineState(city.roads)
         self._supervised, self._lap = supervised, lap
         self._lock_within = LOCK_WITHIN if supervised else 0
-        self._margin, self._lead = ticks(settings.safety_margin), ticks(settings.booking_lead)
+        self._lead = ticks(settings.booking_lead)
         self.algorithm = make_algorithm(city, settings, lap)
         self.algorithm.explains = explain
         self._timeouts = supervision.timeouts(settings)
         self.later_requests = LaterRequests()
+        self.matcher, self.eta_errors = MapMatcher(), EtaErrors(settings)
         self._arrivals = 0
         self._changes, self._repositions = Changes(), settings.repositions
 
@@ -114,7 +116,7 @@ class Dispatcher:
     def add_requests(self, requests: Records) -> None:
         """Put requests in the pool. Those for later go in the `later_requests` instead."""
         self.state.make_room_for_requests(len(requests))
-        admit(self.state.held, requests, self._margin)
+        admit(self.state.held, requests, self.eta_errors.margin)
         self._arrivals += len(requests)
 
     def is_waiting(self, request: int) -> bool:
@@ -124,6 +126,7 @@ class Dispatcher:
 
     def cancel(self, request: int) -> None:
         """Drop a request wherever it is, even aboard."""
+        self.eta_errors.forget(request)
         self._changes.released = [each for each in self._changes.released if each[0] != request]
         if request in self.later_requests:
             self.later_requests.remove(request)
@@ -139,6 +142,8 @@ class Dispatcher:
         A pickup that was no longer in this vehicle's plan happened all the same.
         """
         name = int(request["number"][0])
+        if action == DROPOFF:
+            self.eta_errors.note_dropoff(name, number, time - int(request["dwell"][0]))
         if (
             not amendments.report_stop(self.state.fleet, number, name, action, time, self.state.roads.times)
             and action == PICKUP
@@ -150,13 +155,17 @@ class Dispatcher:
         self._release_overload(number, time)
 
     def report_positions(self, pings: Records) -> None:
-        points = self.city.network.meters(pings["lat"], pings["lon"])
-        apply_pings(self.state.fleet, pings, points, self.city.streets, self.state.roads)
+        self.matcher.apply(pings, self.state.fleet, self.city, self.state.roads)
 
     def quote(self, request: Records, now: int) -> tuple[int, int, int]:
         advance(self.state.held, now, self._lock_within)
         return quote(
-            self.state.fleet, request, self._margin, self.algorithm.prices, self.state.scratch, self.state.roads.times
+            self.state.fleet,
+            request,
+            self.eta_errors.margin,
+            self.algorithm.prices,
+            self.state.scratch,
+            self.state.roads.times,
         )
 
     def dispatch(self, now: int) -> Changes:
@@ -181,6 +190,9 @@ class Dispatcher:
             self.algorithm.reposition(batch)
             lap("repositioning")
         changes.assigned, changes.vehicles = close_batch(held)
+        if self._supervised:
+            self.matcher.after_batch(changes.vehicles, self.state.fleet, self.city, self.state.roads)
+            self.eta_errors.note_plans(self.state, [*changes.assigned[:, 1].tolist(), *(v for _, v in changes.moved)])
         if self.algorithm.refuses_at_once and self.state.pool.size[0]:
             refused = expire(held, NEVER)
             changes.expired = np.concatenate((changes.expired, refused)) if len(changes.expired) else refused

@@ -48,6 +48,7 @@ RANGES = {
     "halt_seconds": (0, 3600),
     "angle": (0, 360),
     "safety_margin": (0, 3600),
+    "on_time": (0.5, 0.999),
     "parcel_deadline_factor": (1, 100),
     "booking_lead": (0, DAY),
     "no_show_grace": (0, DAY),
@@ -88,6 +89,7 @@ class Settings:
     history: str | None = None  # the path of a trip file
     q_network: str | None = None  # a file of weights for darm-dprs, in place of those that it comes with
     safety_margin: float = 0
+    on_time: float | None = None  # the share of drop-offs that the safety margin is widened for
     parcel_deadline_factor: float = 2
     booking_lead: float = 600
     no_show_grace: float = 120

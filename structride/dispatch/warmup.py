@@ -22,7 +22,8 @@ from structride.dispatch.settings import DEFAULTS, Settings
 from structride.dispatch.state.pool import REQUEST
 from structride.dispatch.state.stops import NO_LIMIT, PICKUP
 from structride.dispatch.tracking import supervision
-from structride.dispatch.tracking.map_matching import PING
+from structride.dispatch.tracking.drive_timing import DriveTimer
+from structride.dispatch.tracking.map_matching import PING, price_turning_round
 from structride.kernels.arrays import Records
 from structride.kernels.atomics import watch
 from structride.kernels.compiling import kernel_cache
@@ -145,7 +146,10 @@ def _track(city: City) -> None:
     watch(np.zeros(1, np.int64), 0, 0)
     city.path(0, 1)
     city.travel_time(0, 1)
-    _report(_dispatcher(city))
+    _report(dispatcher := _dispatcher(city))
+    nobody = np.empty(0, np.int64)
+    price_turning_round(dispatcher.state.fleet, nobody, nobody, city.streets, dispatcher.state.roads)
+    DriveTimer().samples(dispatcher.state.fleet, np.ones(1), 1, 0)
 
 
 def _report(dispatcher: Dispatcher) -> None:

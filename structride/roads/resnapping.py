@@ -5,15 +5,24 @@ from collections.abc import Sequence
 
 from structride.roads.network import OUTSIDE, Network
 
+SAME_PLACE_DEGREES = 1e-5  # about a metre
 
-def stop_node(network: Network, node_id: str, place: Sequence[float]) -> int:
-    """Keep the named node if it fits the place. A place outside the map gets the nearest, however far that is."""
-    lat, lon = place
-    if (node := network.snap_one(lat, lon)) == OUTSIDE:
-        return network.nearest_node(lat, lon, limit=math.inf)
-    named = network.node_named.get(node_id, node)
-    fits = network.original[named] == node or network.original[named] == network.nearest_node(lat, lon)
-    return named if fits else node
+
+def stop_node(network: Network, node_id: str, place: Sequence[float], meeting: Sequence[float] | None = None) -> int:
+    """Keep the named node if it fits the booked place. Otherwise go by the meeting point, which the rider was told.
+
+    A place outside the map gets the nearest node, however far that is.
+    """
+    if (named := network.node_named.get(node_id)) is not None:
+        if math.dist(network.place(named), meeting or place) <= SAME_PLACE_DEGREES:
+            return named
+        if network.original[named] == network.snap_one(*place):
+            return named
+        if not meeting and network.original[named] == network.nearest_node(place[0], place[1]):  # an earlier release's
+            return named
+    lat, lon = meeting or place
+    node = network.snap_one(lat, lon)
+    return network.nearest_node(lat, lon, limit=math.inf) if node == OUTSIDE else node
 
 
 def vehicle_node(network: Network, node_id: str, place: Sequence[float], *, within: float = math.inf) -> int:

@@ -7,7 +7,9 @@ import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from structride.roads.edge_updates import Update
 from structride.store.async_connection import AsyncConnection
+from structride.store.edge_updates import decode_edge_updates, field_of
 from structride.store.packed import pack_pings
 from structride.store.positions import read_positions
 from structride.store.records import (
@@ -16,7 +18,6 @@ from structride.store.records import (
     StoredPing,
     StoredSchedule,
     VehicleRecord,
-    decode_edge_updates,
     encode,
     pairs,
 )
@@ -141,11 +142,18 @@ class ApiStore:
         """Return it as of the last batch."""
         return (await read_positions(self._connection, [vehicle_id]))[0]
 
-    async def update_edges(self, times: Mapping[tuple[str, str], int | None]) -> None:
-        """Set edges' ticks by their ends' ids. None takes an update back."""
-        await self._run("update_edges", encode({encode(ends): time for ends, time in times.items()}))
+    async def update_edges(self, places: Mapping[Update, Sequence[float] | None]) -> None:
+        """Store each update with its ends' four coordinates, or with None take it back."""
+        fields = {field_of(update): ends and (update.time, encode(ends)) for update, ends in places.items()}
+        await self._run("update_edges", encode(fields))
 
-    async def edge_updates(self) -> list[tuple[str, str, int]]:
+    async def learned(self, field: str) -> Any:
+        return json.loads(await self._client.hget(self._keys.learned, field) or "null")
+
+    async def forget_times(self) -> None:
+        await self._run("forget_times")
+
+    async def edge_updates(self) -> list[Update]:
         return decode_edge_updates(await self._client.hgetall(self._keys.edge_times))
 
     async def known_vehicles(self, vehicle_ids: Sequence[str]) -> set[str]:

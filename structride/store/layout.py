@@ -11,6 +11,8 @@ DUE_SCALE = 100_000  # a list by due time is scored by ticks times this, plus th
 EVENTS_KEPT_SECONDS = 30  # real time
 # The upper bounds of the histograms that scripts keep, in seconds.
 BUCKETS = {"batch": (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10), "lateness": (0, 15, 30, 60, 120, 300, 600)}
+# Fields of the hash `learned`, besides the algorithms' own. They hold on any map.
+PACE, PACE_TIME, ETA_ERRORS, ACCURACY = ON_ANY_MAP = "times:pace", "times:stored-at", "times:errors", "times:accuracy"
 
 
 class Keys:
@@ -23,7 +25,7 @@ class Keys:
         self.commands, self.pings, self.events = prefix + "commands", prefix + "pings", prefix + "events"
         self.schedules, self.set_aside = prefix + "schedules", prefix + "set-aside"
         self.bookings, self.plans, self.positions = prefix + "bookings", prefix + "plans", prefix + "positions"
-        self.learned = prefix + "learned"
+        self.learned, self.edge_places = prefix + "learned", prefix + "edge-places"
         self.slots, self.latest_positions = prefix + "slots", prefix + "latest-positions"
         self.statuses, self.edge_times, self.quotes = prefix + "statuses", prefix + "edge-times", prefix + "quotes"
         self.grants, self.counters, self.barrier = prefix + "grants", prefix + "counters", prefix + "barrier"

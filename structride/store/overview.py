@@ -1,5 +1,6 @@
 """A region's figures, read in one step."""
 
+import json
 from typing import NamedTuple
 
 from structride.store.async_connection import AsyncConnection
@@ -23,10 +24,12 @@ class Overview(NamedTuple):
     backlog: int  # requests that the next batch must consider
     lags: dict[str, Lag]  # by stream
     counters: dict[str, float]  # each only rises
+    accuracy: dict[str, float]  # as an `Accuracy`, once a batch has been committed
 
 
 async def read_overview(connection: AsyncConnection) -> Overview:
-    fields, counters, counts, lags, vehicles, alive = await connection.run("overview", *REQUEST_STATUSES, confirm=False)
+    answer = await connection.run("overview", *REQUEST_STATUSES, confirm=False)
+    fields, counters, counts, lags, vehicles, alive, accuracy = answer
     meta = pairs(fields)
     return Overview(
         ready=bool(alive) and meta["committed_epoch"] == meta["epoch"],
@@ -38,4 +41,5 @@ async def read_overview(connection: AsyncConnection) -> Overview:
         backlog=int(meta.get("unread", 0)) + int(meta.get("pool", 0)),
         lags={name: Lag(entries, age / 1000) for name, entries, age in lags},
         counters={name: float(value) for name, value in pairs(counters).items()},
+        accuracy=json.loads(accuracy),
     )

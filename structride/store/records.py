@@ -15,7 +15,9 @@ class Details(TypedDict, total=False):
 
     origin_name: str
     destination_name: str
-    origin_walk: int  # metres from where the rider asked to the stop, if the service runs stop to stop
+    origin_meeting: list[float]  # lat and lon of the meeting point. Earlier releases met at the node
+    destination_meeting: list[float]
+    origin_walk: int  # metres from where the rider asked to the meeting point
     destination_walk: int
     rider: StoredRider  # only on its way to the accept script, which keeps it apart
 
@@ -86,6 +88,18 @@ class StoredSchedule(TypedDict):
     removed: NotRequired[bool]  # only in the last event of a vehicle that has been
 
 
+class Accuracy(TypedDict):
+    """What the worker has learned of travel times, and how well its plans have held."""
+
+    learning: bool
+    time_factor: float
+    driving_hours: float
+    dropoffs: int
+    eta_error_median_seconds: float
+    eta_error_95_seconds: float
+    safety_margin_seconds: float
+
+
 class StoredPing(NamedTuple):
     vehicle: str
     lat: float
@@ -105,20 +119,19 @@ def pairs(words: Sequence[str]) -> dict[str, str]:
     return dict(zip(words[::2], words[1::2], strict=True))
 
 
+def meeting_point(booking: Booking, action: str) -> list[float] | None:
+    return booking.get("origin_meeting") if action == "pickup" else booking.get("destination_meeting")
+
+
 def about_stop(booking: Booking, action: str) -> str | None:
-    """Return JSON of the party's size and wheelchairs, and the place's name and coordinates.
+    """Return JSON of the party's size and wheelchairs, and the booked place's name, coordinates and walk.
 
-    Most stops of a large fleet are for one rider at a place with no name, and have none.
+    A stop for one rider at the very place booked, which has no name, has none.
     """
-    name = booking.get("origin_name") if action == "pickup" else booking.get("destination_name")
-    if not name and booking["riders"] == 1 and not booking["wheelchairs"]:
+    if action == "pickup":
+        name, place, walk = booking.get("origin_name"), booking["origin"], booking.get("origin_walk")
+    else:
+        name, place, walk = booking.get("destination_name"), booking["destination"], booking.get("destination_walk")
+    if not name and booking["riders"] == 1 and not booking["wheelchairs"] and walk == 0:
         return None
-    place = booking["origin"] if action == "pickup" else booking["destination"]
-    return encode((booking["riders"], booking["wheelchairs"], name, place if name else None))
-
-
-def decode_edge_updates(stored: dict[str, str]) -> list[tuple[str, str, int]]:
-    """Return (source id, target id, ticks) for each."""
-    return [
-        (source, target, int(time)) for ends, time in sorted(stored.items()) for source, target in [json.loads(ends)]
-    ]
+    return encode((booking["riders"], booking["wheelchairs"], name, place, walk))

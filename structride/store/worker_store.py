@@ -98,6 +98,10 @@ class WorkerStore:
             raise Superseded
         return float(now)
 
+    def read_edge_updates(self) -> tuple[dict[str, str], dict[str, str]]:
+        """Return their times and their places."""
+        return self._client.hgetall(self._keys.edge_times), self._client.hgetall(self._keys.edge_places)
+
     def change_map(self, network: str, changes: dict[str, dict[str, str | None]]) -> None:
         """Store changes to the checkpoint together with the fingerprint of the map that they are for."""
         change = self._client.register_script(script("change_map"))

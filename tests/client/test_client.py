@@ -172,6 +172,12 @@ def test_every_route_of_riders_vehicles_and_operators_is_reached(connect, relay,
     assert refusal(client.get_request, ride.id).code == "unknown_request"
     client.update_edges([EdgeUpdate(source=0, target=1, seconds=15)])
     assert client.get_edge_updates() == [EdgeUpdate(source="0", target="1", seconds=15)]
+    client.update_edges([dated := EdgeUpdate(source=1, target=0, closed=True, from_=now + timedelta(days=1))])
+    assert client.get_edge_updates()[1].from_ == pytest.approx(dated.from_, abs=timedelta(seconds=1))
+    client.update_edges([EdgeUpdate(source=1, target=0)])
+    client.forget_learned_times()
+    assert not client.get_learned_times().learning
+    assert client.export_learned_times().startswith("source,target,h00")
     eventually(lambda: not client.get_schedule(cab).stops)
     client.remove_vehicle(cab)
 

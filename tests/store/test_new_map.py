@@ -8,9 +8,11 @@ import pytest
 from structride.dispatch.settings import Settings
 from structride.errors import StoreError
 from structride.roads.city import City
+from structride.roads.edge_updates import Update
 from structride.roads.network import Network
 from structride.roads.roadmap import RoadMap
 from structride.store.connection import open_region
+from structride.store.records import StoredPing
 from structride.store.worker_store import Superseded, WorkerStore
 from structride.workers.live_state import LiveState
 from structride.workers.new_map import move_to_map
@@ -39,6 +41,9 @@ def test_rides_and_vehicles_stay_where_they_were_whatever_the_nodes_are_called(s
     store.book("assigned", "1", "5")
     worker.batch()
     before = store.schedule("cab")["stops"]
+    store.add_pings([StoredPing("cab", *ROAD.network.place(0), None, None)])
+    worker.batch()
+    store.update_edges({Update("9", "10", 77): [*ROAD.network.place(9), *ROAD.network.place(10)]})
     store.book("unread", "7", "8")
     store.put_vehicle("van", {}, DETAILS, "7", ROAD.network.place(7))
     for _ in range(1 + killed):
@@ -52,6 +57,7 @@ def test_rides_and_vehicles_stay_where_they_were_whatever_the_nodes_are_called(s
     assert np.diff([stop["eta"] for stop in after]) == 2 * np.diff([stop["eta"] for stop in before])
     assert store.stops("van") == ["unread.pickup", "unread.dropoff"]
     assert [store.position(each).node for each in ("cab", "van")] in ([name(0), name(7)], [name(1), name(7)])
+    assert store.edge_updates() == [Update(name(9), name(10), 77)]
     assert not store.client.exists(KEYS.set_aside)
 
 

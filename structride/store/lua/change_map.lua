@@ -10,5 +10,6 @@ for name, fields in pairs(changes) do
   end
 end
 redis.call('DEL', key('latest-positions'))  -- the changes hold them
+redis.call('DEL', key('latest-positions'))  -- they name the old nodes, and the changes hold what they said
 redis.call('HSET', META, 'network', network)
 return 1

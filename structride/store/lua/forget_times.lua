@@ -1,0 +1,2 @@
+#!lua
+command('forget_times', now())
