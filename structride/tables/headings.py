@@ -13,6 +13,7 @@ COMPOUNDS = re.compile(r"\b(pick up|drop off|date time|time stamp|wheel chairs?|
 NOISE = "of the in per and or der des du deg degree degrees decimal wgs84 gps local text optional"
 NO_VALUE = ["nan", "nat", "na", "n/a", "#n/a", "null", "none", "\\n"]
 LONGEST_HEADING = 120
+JUDGED_CELLS = 50
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Column:
     def mostly(self, pattern: str) -> bool:
         """Tell whether most of the filled cells match as a whole, in any case."""
         matches = re.compile(pattern, re.IGNORECASE).fullmatch
-        return sum(bool(matches(value[:200])) for value in self.values) > len(self.values) / 2
+        some = self.values[:: len(self.values) // JUDGED_CELLS + 1]
+        return sum(bool(matches(value[:200])) for value in some) > len(some) / 2
 
     def has_word(self, some: str) -> bool:
         return not set(some.split()).isdisjoint(words(f"{self.heading} {self.unit}"))
@@ -71,12 +73,18 @@ class Vocabulary:
         """Split words that were written as one, such as pulocationid."""
         if word in self._known:
             return [word]
-        for cut in range(min(len(word) - 1, 16), 0, -1) if most > 1 else ():
+        splits = []
+        for cut in range(1, min(len(word), 17)) if most > 1 else ():
             if word[:cut] in self._known and (rest := self._parts(word[cut:], most - 1)):
                 parts = [word[:cut], *rest]
-                if max(map(len, parts)) > 2 or len(word) == 2 or word[-1] in "xy":  # "tod" is not "to" and "d"
-                    return parts
-        return []
+                if (
+                    max(map(len, parts)) > 2
+                    or len(word) == 2
+                    or {word[0], word[-1]} & set("xy")
+                    or word[2:] in ("at", "ts")
+                ):  # "tod" is not "to" and "d"
+                    splits.append(parts)
+        return min(splits, key=len, default=[])
 
 
 @functools.lru_cache(4096)

@@ -1,6 +1,5 @@
 """Reads Parquet files."""
 
-import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -26,8 +25,13 @@ def read_chunks(path: Path, wanted: Wanted) -> Iterator[Table]:
         schema = file.collect_schema()
         names = schema.names()
         usable = [not (kind.is_nested() or kind in (pl.Binary, pl.Duration, pl.Object)) for kind in schema.dtypes()]
-        sample = [_first_cells(file, place) if usable[place] else [] for place in range(len(names))]
-        rows = list(itertools.zip_longest(*sample, fillvalue=""))
+        cells_of = (pl.nth(n).cast(pl.String) if usable[n] else pl.lit(None, pl.String) for n in range(len(names)))
+        sample = (
+            file.head(SAMPLE_ROWS)
+            .collect()
+            .with_columns(each.alias(n) for each, n in zip(cells_of, names, strict=True))
+        )
+        rows = sample.fill_null("").rows()
         found = [Column(place, name, rows) for place, name in enumerate(names)]
         if not wanted.fits(found):
             raise InputError(f"{path} {wanted.complaint([found])}")
@@ -44,8 +48,3 @@ def read_chunks(path: Path, wanted: Wanted) -> Iterator[Table]:
             yield Table(path, cells.with_row_index(LINE, offset=first + 1), choice, "row")
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"{path} is a truncated or corrupt Parquet file: {str(error).splitlines()[0]}") from error
-
-
-def _first_cells(file: pl.LazyFrame, place: int) -> list[str]:
-    """Read one column at a time, since even its first rows may take the memory of a whole group of rows."""
-    return file.select(pl.nth(place)).head(SAMPLE_ROWS).collect().to_series().cast(pl.String).fill_null("").to_list()

@@ -129,6 +129,7 @@ def test_a_refusal_names_the_flag_that_reads_the_days(read, header, rows, messag
         ("Time,Passengers,Party Size", [f"{AT},1,2"], 'both "Passengers" and "Party Size" could be riders'),
         ("Created At,Pickup Time", [f"{AT},9:00"], "Created At has dates and Pickup Time has none"),
         ("Created At,Date,Pickup Time", [f"{AT},2025-03-05,9:00", f"{AT},,9:00"], "line 3: Date is empty"),
+        ("Time,Passengers", [f"{AT},about 2", f"{AT},1"], 'line 2: Passengers "about 2"'),
         ("Time,Wheelchair", [f"{AT},maybe"], 'line 2: Wheelchair "maybe"'),
     ],
 )
@@ -173,6 +174,7 @@ def test_appointments_windows_and_limits_in_minutes(read):
         ("Passengers,Passenger Phone,Mobility Aid", "Ada and Bo,5551234,Power wheelchair", 1, 1),
         ("No. of Pax,Wheelchair Required", "3,no", 3, 0),
         ("Adults,Children,Wheelchair", "2,1,Manual", 3, 1),
+        ("Rider No.,Passenger,Wheelchair", "17,18,", 1, 0),
         ("Escorts,AM/WC", "1,WC", 2, 1),
     ],
 )

@@ -82,6 +82,8 @@ def _load(column: Column, table: Table, seats: str) -> Advice | None:
         return None if column.has_word("address location name") else ("wheelchairs", "wheelchairs")
     if column.has_word(p.LUGGAGE):
         return "luggage", "luggage"
+    if seats not in table and column.has_word(COUNTED) and not column.has_word(f"{NOT_COUNTS} name names"):
+        return "a count", seats
     if column.mostly(p.A_COUNT) and not column.has_word(NOT_COUNTS):
         numbered = (
             len(column.values) > 2

@@ -54,15 +54,16 @@ def has_ranges(column: Column) -> bool:
 
 
 def has_counts(column: Column) -> bool:
-    return not column.values or column.mostly(rf"\d+([.,]0+)?|{YES_OR_NO}")
+    return has_numbers(column) or any(re.fullmatch(YES_OR_NO, value, re.IGNORECASE) for value in column.values)
 
 
 def has_numbers(column: Column) -> bool:
-    return not column.values or column.mostly(r"\d+([.,]0+)?")
+    """One is enough, so that a bad cell is refused by its line and does not hide its column."""
+    return not column.values or any(re.fullmatch(r"\W?\d[\d.,eE+]*", value) for value in column.values)
 
 
 def names_wheelchairs(column: Column) -> bool:
-    return any(re.search(IN_A_WHEELCHAIR, value) for value in column.values)
+    return bool(re.search(IN_A_WHEELCHAIR, "\n".join(column.values)))
 
 
 def has_lengths_of_time(column: Column) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from structride.kernels.arrays import Floats
 from structride.tables import Table
@@ -44,13 +45,20 @@ class ColumnReport:
         """A column of the table that is not `understood` was not used after all."""
         taken, unused = [], []
         for name, column in sorted(table.choice.taken.items(), key=lambda pair: pair[1].place):
-            filled = table.text(name, gaps=True).is_not_null()
+            filled = table.filled(name)
+            if table.cells[name].dtype == pl.String:
+                filled = table.text(name, gaps=True).is_not_null().to_numpy()
             if name not in understood:
                 unused.append(column)
             elif filled.any():
-                row = int(filled.arg_true()[0])
+                row = int(filled.argmax())
                 taken.append(
-                    Taken(name, table.headings[name], table.text(name)[row][:80], _shown(understood[name](row)))
+                    Taken(
+                        name,
+                        table.headings[name],
+                        table.cells[name][row : row + 1].cast(pl.String)[0][:80],
+                        _shown(understood[name](row)),
+                    )
                 )
             else:
                 taken.append(Taken(name, table.headings[name], None, None))

@@ -11,7 +11,7 @@ from structride.inputs.columns.published import LADE_DELIVERIES, LADE_PICKUPS
 from structride.inputs.columns.trip_times import DATES, TIME_RULES, TIMES, settle_times
 from structride.tables import Spellings, Wanted
 from structride.tables.columns import Taken
-from structride.tables.headings import Column, Rule
+from structride.tables.headings import Column, Rule, words
 
 ENDS = {
     "origin": "origin pickup pu start from source src orig o departure boarding collection collect starting",
@@ -21,9 +21,8 @@ AREAS = {  # the best first
     "zone": "zone zone_id location_id taxi_zone community_area area area_id taz census_tract tract",
     "node": "node node_id node_index",
 }
-PEOPLE = (
-    "passenger passengers rider riders pax persons people travellers travelers occupants customers clients personen"
-)
+PERSON = "passenger rider person"
+PEOPLE = "passengers riders pax persons people travellers travelers occupants customers clients personen"
 RIDE = "request ride trip booking reservation order job"
 LONGEST = "max maximum longest limit"
 LIMITS = {
@@ -37,19 +36,28 @@ MORE_RIDERS = {
     "companions": "companion companions escort escorts guests",
     "attendants": "attendant attendants pca pcas carer carers",
 }
+
+
+def _counts_people(column: Column) -> bool:
+    """A "Rider count" does, but a "Rider no." may be the rider's own."""
+    return not words(column.heading)[-1].endswith(("no", "nr", "num", "number"))
+
+
 RULES = [
     *TIME_RULES,
     Rule("riders", [PEOPLE], f"{p.NUMBER_OF} s booked", holds=lambda c: p.has_numbers(c) or c.has_word(p.NUMBER_OF)),
+    Rule("riders", [PERSON, p.NUMBER_OF], "s", holds=_counts_people),
+    Rule("riders", [PERSON, "s"], holds=p.has_numbers),
     Rule("riders", ["party group", "size"], "total"),
     Rule("riders", ["headcount party"], f"{p.NUMBER_OF} {PEOPLE}", holds=p.has_numbers),
     Rule("riders", ["head", "count"]),
     Rule("riders", ["adult adults"], f"{p.NUMBER_OF} {PEOPLE}", 2, p.has_numbers),
     Rule("riders", ["seats"], f"{p.NUMBER_OF} booked needed required requested reserved", 3, p.has_numbers),
-    *(Rule(name, [words], f"{p.NUMBER_OF} {PEOPLE} s", holds=p.has_counts) for name, words in MORE_RIDERS.items()),
+    *(Rule(name, [kinds], f"{p.NUMBER_OF} {PEOPLE} s", holds=p.has_counts) for name, kinds in MORE_RIDERS.items()),
     Rule(
         "wheelchairs",
         [p.WHEELCHAIR],
-        f"{p.NUMBER_OF} {PEOPLE} s am user users needed needs required requires uses is has space spaces "
+        f"{p.NUMBER_OF} {PEOPLE} {PERSON} s am user users needed needs required requires uses is has space spaces "
         "access accessible",
     ),
     Rule("wheelchairs", ["mobility space"], "aid aids device type needs equipment", 2, p.names_wheelchairs),
@@ -144,28 +152,28 @@ def _is_end(name: str) -> bool:
 
 def _layout(kinds: Collection[tuple[str, ...]], bare: str | None) -> Spellings:
     layout = {}
-    for (end, words), kind in zip(ENDS.items(), kinds, strict=True):
+    for (end, sides), kind in zip(ENDS.items(), kinds, strict=True):
         for part in kind:
-            pairs = list(product(AREAS.get(part, "").split(), words.split()))
-            alone = words.split() if part == bare else []
+            pairs = list(product(AREAS.get(part, "").split(), sides.split()))
+            alone = sides.split() if part == bare else []
             layout[f"{end}_{part}"] = [*(f"{word}_{what}" for what, word in pairs), *map("_".join, pairs), *alone]
     return layout
 
 
 def _end_rules(are_places: Callable[[Column], bool]) -> Iterator[Rule]:
     both = f"{p.LATITUDE} {p.LONGITUDE}"
-    for end, words in ENDS.items():
+    for end, sides in ENDS.items():
         for axis, names, letter in (("lat", p.LATITUDE, "y"), ("lon", p.LONGITUDE, "x")):
-            yield Rule(f"{end}_{axis}", [words, names], f"{p.PLACE} coord trip")
-            yield Rule(f"{end}_{axis}", [words, names], f"{p.PLACE} centroid", 2)
-            yield Rule(f"{end}_{axis}", [words, letter], f"{p.PLACE} coord pos", 3)
+            yield Rule(f"{end}_{axis}", [sides, names], f"{p.PLACE} coord trip")
+            yield Rule(f"{end}_{axis}", [sides, names], f"{p.PLACE} centroid", 2)
+            yield Rule(f"{end}_{axis}", [sides, letter], f"{p.PLACE} coord pos", 3)
         place = f"{end}_place"
-        yield Rule(place, [words], f"{p.PLACE} {both} centroid geometry geom", 1, _are_coordinates)
-        yield Rule(place, [words, "address addr street"], "full line 1 location", 2)
-        yield Rule(place, [words, "stop station", "id code"], "", 3)
-        yield Rule(place, [words, p.PLACE], "", 4, lambda column: not p.has_times(column))
-        yield Rule(place, [words], "", 5, are_places)
-        yield Rule(f"{end}_town", [words, "city town village municipality"], "address name")
+        yield Rule(place, [sides], f"{p.PLACE} {both} centroid geometry geom", 1, _are_coordinates)
+        yield Rule(place, [sides, "address addr street"], "full line 1 location", 2)
+        yield Rule(place, [sides, "stop station", "id code"], "", 3)
+        yield Rule(place, [sides, p.PLACE], "", 4, lambda column: not p.has_times(column))
+        yield Rule(place, [sides], "", 5, are_places)
+        yield Rule(f"{end}_town", [sides, "city town village municipality"], "address name")
 
 
 def _are_coordinates(column: Column) -> bool:

@@ -65,10 +65,10 @@ class TripFile:
             ride = ride_time(stamps[CALL].clock, {name: each.clock for name, each in stamps.items()})
             self._count(table, np.isnan(ride))
             if (chosen := window.may_hold(ride, dated=self.moments.dated)).any():
-                kept.append(self._rows(table.only(chosen), _only(stamps, chosen), ride[chosen]))
+                kept.append(self._rows(part := table.only(chosen), _only(stamps, chosen), ride[chosen]))
                 if not self.report.taken:
                     times = self.moments.understood(_only(self.moments.written, chosen))
-                    self.report = ColumnReport.of(part := table.only(chosen), {**times, **_understood(part, kept[0])})
+                    self.report = ColumnReport.of(part, {**times, **_understood(part, kept[0])})
                 if (count := count + len(kept[-1].ride)) > MOST_TRIPS:
                     raise InputError(f"{self._path} has over {MOST_TRIPS:,} trips, the limit for a run. Pass --day.")
         if not any(window.holds(part.ride).any() for part in kept):
@@ -136,7 +136,7 @@ def _chunks(path: Path, wanted: Wanted, options: TripOptions) -> Iterator[Table]
 
 def _understood(table: Table, rows: Rows) -> Understood:
     def written(name: str) -> Callable[[int], object]:
-        return lambda row: table.text(name)[row]
+        return lambda row: table.cells[name][row]
 
     def seconds(name: str) -> Callable[[int], object]:
         return lambda row: f"{rows.details[name][row]:g} s"

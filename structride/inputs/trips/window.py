@@ -35,8 +35,9 @@ class Window:
     def may_hold(self, clock: Floats, *, dated: bool) -> Flags:
         """Take note of a chunk's times. An earlier first day may yet turn up, and move the window earlier."""
         known, self.dated = clock[np.isfinite(clock)], dated
-        days, counts = np.unique((known // DAY).astype(np.int64), return_counts=True)
-        self._per_day.update(dict(zip(days.tolist(), counts.tolist(), strict=True)))
+        if len(days := known.astype(np.int64) // DAY):
+            counts = np.bincount(days - (first := int(days.min())))
+            self._per_day.update({first + day: int(counts[day]) for day in np.flatnonzero(counts).tolist()})
         self._first, self._last = known.min(initial=self._first), known.max(initial=self._last)
         return self.holds(clock) if self._day or not dated else clock < self.midnight + self._until
 

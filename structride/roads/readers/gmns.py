@@ -46,7 +46,7 @@ def read_gmns(files: Mapping[str, Path], *, crs: str | None, access: Sequence[st
     nodes: dict[str, Point] = dict(zip(names, map(tuple, points.tolist()), strict=True))
 
     uses, counts = _uses(files.get("use_group.csv"), access), Counter[str]()
-    links, rows_of = list[Link](), defaultdict[str | None, list[int]](list)
+    links, rows_of = list[Link](), {name: list[int]() for name in _cells(table, "link_id")}
     cells = _cells(table, "link_id"), _cells(table, "allowed_uses"), _cells(table, "facility_type")
     for row, (name, allowed, facility, via, two_way) in enumerate(
         zip(*cells, _shapes(table, files), _two_way(table), strict=True)
@@ -64,7 +64,7 @@ def read_gmns(files: Mapping[str, Path], *, crs: str | None, access: Sequence[st
             rows_of[name].append(len(links))
             links.append(each)
     banned = (
-        unlisted_turns(links, _movements(files["movement.csv"], links, rows_of, uses))
+        unlisted_turns(links, _movements(files["movement.csv"], links, rows_of, uses, counts))
         if "movement.csv" in files
         else []
     )
@@ -155,7 +155,7 @@ def _uses(groups_file: Path | None, access: Sequence[str]) -> set[str]:
 
 
 def _movements(
-    path: Path, links: list[Link], rows_of: Mapping[str | None, list[int]], uses: set[str]
+    path: Path, links: list[Link], rows_of: Mapping[str | None, list[int]], uses: set[str], counts: Counter[str]
 ) -> dict[int, set[int]]:
     """Map each link that has movements at its end to those that may follow it."""
     turns, columns = defaultdict[int, set[int]](set), ["node_id", "ib_link_id", "ob_link_id"]
@@ -163,7 +163,10 @@ def _movements(
         for node, inbound, outbound, allowed in zip(
             *(_cells(table, each) for each in [*columns, "allowed_uses"]), strict=True
         ):
+            if inbound not in rows_of or outbound not in rows_of:
+                counts["Movements passed over, since link.csv lacks one of their links"] += 1
+                continue
             is_open = not allowed or not uses.isdisjoint(_listed(allowed))
-            for first in (row for row in rows_of.get(inbound, ()) if links[row].head == node):
-                turns[first] |= {row for row in rows_of.get(outbound, ()) if links[row].tail == node and is_open}
+            for first in (row for row in rows_of[inbound] if links[row].head == node):
+                turns[first] |= {row for row in rows_of[outbound] if links[row].tail == node and is_open}
     return turns
