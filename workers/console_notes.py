@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from structride.dispatch.dispatcher import Changes, Dispatcher
+from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.search.explanation import MOST_EDGES
+from structride.dispatch.state.changes import Changes
 from structride.dispatch.state.loads import COUNT
 from structride.dispatch.state.pool import waiting
 from structride.dispatch.state.stops import PICKUP

@@ -13,7 +13,7 @@ from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Obstacle
 from structride.dispatch.state.stops import ACTIONS, DROPOFF, NOWHERE, PICKUP
 from structride.dispatch.tracking.trust import hear_from, trust
-from structride.kernels.arrays import Ints
+from structride.kernels.arrays import Ints, Records
 from structride.roads.city import City
 from structride.roads.resnapping import vehicle_node
 from structride.runtime.stopwatch import Stopwatch
@@ -110,7 +110,7 @@ class LiveState:
     def _apply_command(self, fields: dict[str, str]) -> None:
         kind, time, requests = fields["kind"], int(np.int64(fields["time"])), self._requests
         if kind == "request":
-            self.dispatcher.later_requests.add(requests.open(json.loads(fields["booking"])))
+            self._add(requests.open(json.loads(fields["booking"])), time)
         elif kind == "cancel":
             if (number := requests.number.get(fields["request"])) is not None:  # it may have ended meanwhile
                 self.dispatcher.cancel(number)
@@ -142,6 +142,11 @@ class LiveState:
             self._replanned.add(vehicle)
         else:
             raise ValueError(f"unknown kind of command: {kind}")
+
+    def _add(self, row: Records, now: int) -> None:
+        later = row["earliest"][0] > now + self.dispatcher.bookings.progress.lead
+        if not later or self.dispatcher.bookings.book(row, now).obstacle is not None:
+            self.dispatcher.add_requests(row)
 
     def _schedule(self, vehicle: int) -> StoredSchedule:
         stops = self.dispatcher.stops(vehicle)[["request", "action", "node", "arrival", "deadline", "spare"]].tolist()
@@ -218,5 +223,5 @@ class LiveState:
         for name in checkpoint.slots.keys() - checkpoint.plans.keys():  # an earlier release removed it
             self._positions.forget(name, self._batch)
         for row in unassigned.values():
-            self.dispatcher.later_requests.add(row)
+            self._add(row, max(booking["requested_at"] for booking in bookings))
         self._requests.unsaved = {}  # all of that is stored already

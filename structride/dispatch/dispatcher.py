@@ -1,49 +1,32 @@
 """The engine's face. The batch worker and the replay both drive it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from structride.dispatch.algorithm import Batch, Lap
 from structride.dispatch.algorithms import make_algorithm
-from structride.dispatch.bookings.later_requests import LaterRequests
-from structride.dispatch.search.explanation import Explanations
-from structride.dispatch.search.quotes import quote
+from structride.dispatch.bookings.bookings import Bookings
+from structride.dispatch.handovers import Handovers
+from structride.dispatch.search.quotes import NO_OBSTACLE, quote, ride_for
 from structride.dispatch.settings import Settings
-from structride.dispatch.state.admission import admit, close_batch, expire
+from structride.dispatch.state.admission import admit, close_batch, expire, take_changed_vehicles
+from structride.dispatch.state.changes import Changes, Refusal
 from structride.dispatch.state.engine_state import EngineState
-from structride.dispatch.state.pool import request_of, waiting
+from structride.dispatch.state.pool import Obstacle, request_of
 from structride.dispatch.state.schedules import Duty
-from structride.dispatch.state.shareability import remove_leavers
 from structride.dispatch.state.stops import ABSENT, DROPOFF, NOBODY, NOWHERE, PICKUP
 from structride.dispatch.tracking import amendments, supervision
 from structride.dispatch.tracking.eta_errors import EtaErrors
 from structride.dispatch.tracking.map_matching import MapMatcher
 from structride.dispatch.tracking.movement import advance
-from structride.dispatch.tracking.supervision import Finding
-from structride.kernels.arrays import Ints, Records
+from structride.dispatch.unserved import Unserved
+from structride.kernels.arrays import Records
 from structride.roads.city import City
 from structride.units import NEVER, ticks
 
 # A new schedule takes a moment to reach a real driver, who by then may be at a stop this near.
 LOCK_WITHIN = ticks(5)
-NONE = np.empty((0, 2), np.int64)
-
-
-@dataclass(slots=True)
-class Changes:
-    """What has been decided since the last batch, in the order in which it applies."""
-
-    moved: list[tuple[int, int]] = field(default_factory=list)  # (request, its new vehicle)
-    released: list[tuple[int, int]] = field(default_factory=list)  # (request, ticks by which its window moved)
-    no_shows: list[int] = field(default_factory=list)
-    silenced: list[int] = field(default_factory=list)  # vehicles
-    expired: Ints = field(default_factory=lambda: NONE)  # rows of (request, Obstacle)
-    assigned: Ints = field(default_factory=lambda: NONE)  # rows of (request, vehicle)
-    vehicles: Ints = field(default_factory=lambda: NONE)  # those that must be told their schedules
-    explanations: Explanations = field(default_factory=dict)
-    graph: Ints = field(default_factory=lambda: NONE)  # rows of (request, request) that could share
 
 
 class Dispatcher:
@@ -66,14 +49,13 @@ class Dispatcher:
         self.state = EngineState(city.roads)
         self._supervised, self._lap = supervised, lap
         self._lock_within = LOCK_WITHIN if supervised else 0
-        self._lead = ticks(settings.booking_lead)
+        self.matcher, self.eta_errors = MapMatcher(), EtaErrors(settings)
         self.algorithm = make_algorithm(city, settings, lap)
         self.algorithm.explains = explain
-        self._timeouts = supervision.timeouts(settings)
-        self.later_requests = LaterRequests()
-        self.matcher, self.eta_errors = MapMatcher(), EtaErrors(settings)
-        self._arrivals = 0
-        self._changes, self._repositions = Changes(), settings.repositions
+        self.bookings = Bookings(self.state, settings, self.eta_errors, self._admit, self._release, self._lock_within)
+        self._unserved = Unserved(self.bookings.routes, settings, always=explain)
+        self._handovers = Handovers(self.state, settings, self.bookings, self._unserved, self.cancel, self._release)
+        self._arrivals, self._repositions = 0, settings.repositions
 
     def add_vehicle(self, node: int, capacity: int, time: int) -> int:
         number = self.state.add_vehicle()
@@ -91,13 +73,29 @@ class Dispatcher:
         vehicle["silent"], vehicle["at_stop_since"] = False, NEVER
         amendments.replan(self.state.fleet, number, self.state.roads.times)
         self._release_overload(number, time)
+        if self.bookings.in_use:
+            self.bookings.reconsider(number)
 
     def set_duty(self, number: int, duty: Duty, shift_end: int = NEVER) -> None:
         """One that is not online gives up its waiting riders at the next batch. None takes a pickup past its shift."""
         vehicle = self.state.fleet.vehicles[number]
-        vehicle["duty"], vehicle["shift_end"], vehicle["freed"] = duty, shift_end, True
+        shortened = shift_end < vehicle["shift_end"]
+        other_end, vehicle["duty"], vehicle["shift_end"] = shift_end != vehicle["shift_end"], duty, shift_end
+        vehicle["freed"] = True
         if duty != Duty.ONLINE and vehicle["goal"] != NOWHERE:
             vehicle["goal"], vehicle["changed"] = NOWHERE, True
+        if other_end and vehicle["length"]:
+            amendments.replan(self.state.fleet, number, self.state.roads.times)
+        while shortened and len(late := self._pickups_after(number, shift_end)):
+            self._release(self.state.ride_of(number, late[0]), int(vehicle["ready"]))
+        if self.bookings.in_use:
+            self.bookings.reconsider(number)
+
+    def begin_boarding(self, number: int, request: int) -> None:
+        """The driver is with the party of the next stop, so it is no no-show, and nothing may go before it."""
+        vehicle, stops = self.state.fleet.vehicles[number], self.stops(number)
+        if len(stops) and stops["request"][0] == request:
+            vehicle["boarding"] = vehicle["locked"] = True
 
     def restore_plan(self, number: int, stops: Sequence[tuple[Records, int, int, int]], **fields: int) -> None:
         """Give a vehicle just added its stored fields and stops: (an array of one request, action, spare, moves)."""
@@ -112,29 +110,26 @@ class Dispatcher:
         self.city = city
         self.state.set_roads(city.roads)
         amendments.remeasure(self.state.fleet, self.state.pool, self.state.roads.times)
+        self.bookings.note_travel_times()
 
     def add_requests(self, requests: Records) -> None:
-        """Put requests in the pool. Those for later go in the `later_requests` instead."""
+        """Put requests in the pool. Those for later go to `bookings` instead."""
         self.state.make_room_for_requests(len(requests))
         admit(self.state.held, requests, self.eta_errors.margin)
         self._arrivals += len(requests)
 
     def is_waiting(self, request: int) -> bool:
         """Tell whether a request is open and not yet picked up."""
-        unassigned = request in self.later_requests or len(self._slot_of(request)) > 0
-        return unassigned or amendments.has_pickup(self.state.fleet, request)
+        unassigned = request in self.bookings or len(self.state.slot_of(request)) > 0
+        return unassigned or self.state.holder_of(request) != NOBODY
 
     def cancel(self, request: int) -> None:
         """Drop a request wherever it is, even aboard."""
         self.eta_errors.forget(request)
-        self._changes.released = [each for each in self._changes.released if each[0] != request]
-        if request in self.later_requests:
-            self.later_requests.remove(request)
-        elif len(slot := self._slot_of(request)):
-            self.state.pool.state["leaving"][slot] = True
-            remove_leavers(self.state.graph, self.state.pool)
-        else:
+        if request not in self.bookings and not self.state.remove_from_pool(request):
             amendments.remove_request(self.state.fleet, request, self.state.roads.times)
+        self.bookings.cancel(request)
+        self.state.changes.released = [each for each in self.state.changes.released if each[0] != request]
 
     def finish_stop(self, number: int, request: Records, action: int, time: int) -> None:
         """Record a stop of the one request given, in whatever order the driver made it.
@@ -152,33 +147,41 @@ class Dispatcher:
             self._append_stop(number, request, PICKUP)
             self._append_stop(number, request, DROPOFF)
             amendments.report_stop(self.state.fleet, number, name, action, time, self.state.roads.times)
+        if action == DROPOFF:
+            self.bookings.progress.forget(name)
         self._release_overload(number, time)
 
     def report_positions(self, pings: Records) -> None:
         self.matcher.apply(pings, self.state.fleet, self.city, self.state.roads)
 
     def quote(self, request: Records, now: int) -> tuple[int, int, int]:
-        advance(self.state.held, now, self._lock_within)
-        return quote(
-            self.state.fleet,
-            request,
-            self.eta_errors.margin,
-            self.algorithm.prices,
-            self.state.scratch,
-            self.state.roads.times,
-        )
+        """Return (NO_OBSTACLE, pickup time, drop-off time) for the one request given, or (Obstacle, 0, 0)."""
+        state = self.state
+        advance(state.held, now, self._lock_within)
+        ride = ride_for(request, self.eta_errors.margin, state.roads.times)
+        obstacle, pickup, dropoff = quote(state.fleet, ride, self.algorithm.prices, state.scratch, state.roads.times)
+        if obstacle not in (NO_OBSTACLE, Obstacle.FLEET_BUSY):
+            if times := self.bookings.quote_among_bookings(ride, now):
+                return NO_OBSTACLE, *times
+            obstacle = self.refusal(request, now).obstacle
+        return obstacle, pickup, dropoff
+
+    def refusal(self, request: Records, now: int) -> Refusal:
+        """Give the numbers behind a quote that has an obstacle."""
+        return self._unserved.diagnose(ride_for(request, self.eta_errors.margin, self.state.roads.times), now)[0]
 
     def dispatch(self, now: int) -> Changes:
-        changes, lap = self._changes, self._lap
+        changes, lap, bookings = self.state.changes, self._lap, self.bookings
         advance(self.state.held, now, self._lock_within)
         lap("movement")
         if self._supervised:
-            self._supervise(now)
+            self._handovers.supervise(now, self.algorithm)
             lap("supervision")
-        for request in self.later_requests.take_until(now + self._lead):
-            self.add_requests(request)
+        if bookings.in_use:
+            bookings.advance(now)
+            lap("bookings")
         held = self.state.held
-        changes.expired = expire(held, now)
+        changes.expire(expire(held, now))
         lap("pool")
         batch = Batch(now, self.state, self._arrivals)
         changes.moved += self.algorithm.match(batch)
@@ -189,16 +192,26 @@ class Dispatcher:
         if self._repositions:
             self.algorithm.reposition(batch)
             lap("repositioning")
+        unserved, self._arrivals = self._unserved.newcomers(), 0
         changes.assigned, changes.vehicles = close_batch(held)
-        if self._supervised:
-            self.matcher.after_batch(changes.vehicles, self.state.fleet, self.city, self.state.roads)
-            self.eta_errors.note_plans(self.state, [*changes.assigned[:, 1].tolist(), *(v for _, v in changes.moved)])
+        if bookings.in_use:
+            lap("pool")
+            bookings.finish_batch(now)
+            lap("search")
+        self._unserved.examine(unserved, now)
         if self.algorithm.refuses_at_once and self.state.pool.size[0]:
-            refused = expire(held, NEVER)
-            changes.expired = np.concatenate((changes.expired, refused)) if len(changes.expired) else refused
+            changes.expire(expire(self.state.held, NEVER))
+        self._unserved.correct_reasons()
+        changes = self.take_changes() if bookings.in_use else self._pass_on_changes()
         lap("pool")
-        self._changes, self._arrivals = Changes(), 0
         return changes
+
+    def take_changes(self) -> Changes:
+        """Return what has been decided since the last batch, without running one."""
+        changes, changed = self.state.changes, take_changed_vehicles(self.state.fleet.vehicles)
+        changes.vehicles = np.union1d(changes.vehicles, changed) if len(changes.vehicles) else changed
+        changes.assigned = self.bookings.take_assigned()
+        return self._pass_on_changes()
 
     def stops(self, number: int) -> Records:
         return self.state.stops(number)
@@ -207,42 +220,40 @@ class Dispatcher:
         """Count what has been done so far, and how often a cap has cut it short."""
         return {"travel_time_lookups": int(self.state.roads.times.lookups[0]), **self.algorithm.work()}
 
-    def _slot_of(self, request: int) -> Ints:
-        slots = waiting(self.state.pool)
-        found: Ints = slots[self.state.pool.rides["request"][slots, PICKUP] == request]
-        return found
-
-    def _supervise(self, now: int) -> None:
-        findings, silenced = supervision.inspect(self.state.fleet, now, self._timeouts)
-        self._changes.silenced = silenced.tolist()
-        takers = supervision.hand_over(
-            self.state.fleet, findings, now, self.algorithm.prices, self.state.scratch, self.state.roads.times
-        )
-        for (number, request, finding), taker in zip(findings.tolist(), takers.tolist(), strict=True):
-            if taker != NOBODY:
-                self._changes.moved.append((request, taker))
-            elif finding == Finding.NO_SHOW:
-                self.cancel(request)
-                self._changes.no_shows.append(request)
-            elif finding != Finding.LATE:
-                self._release(number, request, now, barred=number if finding == Finding.OVERDUE else NOBODY)
+    def _pass_on_changes(self) -> Changes:
+        changes, self.state.changes = self.state.changes, Changes()
+        if self._supervised:
+            self.matcher.after_batch(changes.vehicles, self.state.fleet, self.city, self.state.roads)
+            self.eta_errors.note_plans(self.state, [*changes.assigned[:, 1].tolist(), *(v for _, v in changes.moved)])
+        return changes
 
     def _append_stop(self, number: int, request: Records, action: int, spare: int = 0) -> None:
         self.state.make_room_for_stops(len(self.stops(number)) + 1)
         amendments.append_stop(self.state.fleet, number, request, action, spare, self.state.roads.times)
 
+    def _pickups_after(self, number: int, time: int) -> list[int]:
+        stops = self.stops(number)[int(self.state.fleet.vehicles["locked"][number]) :]
+        requests: list[int] = stops["request"][(stops["action"] == PICKUP) & (stops["arrival"] > time)].tolist()
+        return requests
+
     def _release_overload(self, number: int, now: int) -> None:
         while (request := amendments.first_without_a_seat(self.state.fleet, number)) != ABSENT:
-            self._release(number, request, now)
+            self._release(self.state.ride_of(number, request), now)
 
-    def _release(self, number: int, request: int, now: int, *, barred: int = NOBODY) -> None:
+    def _admit(self, ride: Records, now: int) -> None:
+        self.add_requests(request_of(ride, 0))
+
+    def _release(self, ride: Records, now: int, barred: int = NOBODY, open_until: int = 0) -> None:
         """Put a waiting rider back in the pool, with a window that starts again: late is better than never."""
-        stops = self.stops(number)
-        ride = stops[stops["request"] == request]
-        moves = int(ride["moves"][PICKUP]) + 1
-        delay = max(0, now - int(ride["earliest"][PICKUP])) if moves <= supervision.MOST_TRIES else 0
-        self.cancel(request)
-        self.add_requests(request_of(ride, delay))
-        slot = self._slot_of(request)
-        self.state.pool.rides["moves"][slot], self.state.pool.state["barred"][slot] = moves, barred
-        self._changes.released.append((request, delay))
+        request, moves, delay = int(ride["request"][PICKUP]), int(ride["moves"][PICKUP]) + 1, 0
+        amendments.remove_request(self.state.fleet, request, self.state.roads.times)
+        self.bookings.progress.assigned.pop(request, None)
+        if ride["booked"][PICKUP]:
+            self.bookings.take_back(ride, now)
+        else:
+            if moves <= supervision.MOST_TRIES:
+                delay = max(0, now - int(ride["earliest"][PICKUP]), open_until - int(ride["deadline"][PICKUP]))
+            self.add_requests(request_of(ride, delay))
+            slot = self.state.slot_of(request)
+            self.state.pool.rides["moves"][slot], self.state.pool.state["barred"][slot] = moves, barred
+        self.state.changes.released.append((request, delay))

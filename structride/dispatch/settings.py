@@ -21,12 +21,15 @@ ALGORITHMS = {  # each one's class, within this package
 PARTS = ("planning", "slack", "endings", "admission", "exchanges", "graph", "loss")
 DEFAULT_CAPACITY, MOST_SEATS = 4, 100
 DAY = 86_400
+SEARCH_STEPS, SMALL_FLEET = 2000, 100  # a fleet of that size that declares shifts gets them in any profile
 
 PROFILES: dict[str, dict[str, Any]] = {  # where each differs from the defaults of Settings
     "city": {},
     "town": {
         "max_wait": 900,
         "full_wait": True,
+        "refuse_early": True,
+        "search_steps": SEARCH_STEPS,
         "deadline_slack": 600,
         "dwell": 60,
         "wheelchair_dwell": 180,
@@ -46,6 +49,7 @@ RANGES = {
     "dwell": (0, 3600),
     "wheelchair_dwell": (0, 3600),
     "halt_seconds": (0, 3600),
+    "search_steps": (0, 10**7),
     "angle": (0, 360),
     "safety_margin": (0, 3600),
     "on_time": (0.5, 0.999),
@@ -77,6 +81,8 @@ class Settings:
     deadline_slack: float = 0
     max_wait: float = 300
     full_wait: bool = False
+    refuse_early: bool = False
+    search_steps: int | None = None  # None leaves it to the fleet
     penalty: float = 10
     dwell: float = 0
     wheelchair_dwell: float = 120

@@ -11,10 +11,12 @@ from functools import partial
 import numpy as np
 
 from structride.dispatch.algorithm import Batch
+from structride.dispatch.bookings.draft import Draft
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.lookahead.demand_history import DemandHistory
 from structride.dispatch.lookahead.exchanges import exchange
 from structride.dispatch.lookahead.forecaster import Forecaster
+from structride.dispatch.planner.terms import Shift, as_bookings, rides_of
 from structride.dispatch.search.candidates import index_fleet
 from structride.dispatch.search.nearby import EVERYONE
 from structride.dispatch.search.threads import ALONE, usable_cores
@@ -46,10 +48,12 @@ def warm_up(like: City | None = None, settings: Settings = DEFAULTS, more: Mappi
     parts: dict[str, Part | None] = {  # the longest to compile come first
         "matching": None if settings.is_plugin else partial(_match, settings),
         "exchanges": _exchange if looks_ahead and settings.uses("exchanges") else None,
+        **(BOOKING_PARTS if looks_ahead and settings.search_steps else {}),
         **(more or {}),
         "supervision": _supervise,
         "repositioning": _reposition if looks_ahead and settings.repositions and settings.uses("planning") else None,
         "tracking": _track,
+        "reasons": _give_reasons,
     }
     progress, cores = Progress(_announcement(like)), usable_cores()
     load_parts(_bound(parts, like), progress, processes=cores if kernel_cache() and cores > 1 else 0)
@@ -134,6 +138,32 @@ def _supervise(city: City) -> None:
     findings, _ = supervision.inspect(state.fleet, 0, supervision.timeouts(DEFAULTS))
     supervision.hand_over(state.fleet, findings, 0, prices, state.scratch, state.roads.times)
     dispatcher.quote(_requests()[:1], 0)
+
+
+def _give_reasons(city: City) -> None:
+    dispatcher = _dispatcher(city)
+    dispatcher.refusal(_requests()[:1], 0)
+    dispatcher.is_waiting(2)
+    dispatcher.take_changes()
+
+
+def _plan(city: City) -> None:
+    _draft(city).fit(0)
+
+
+def _draft(city: City) -> Draft:
+    routes = _dispatcher(city).bookings.routes
+    return Draft(routes, routes.open_of([0]), 0, rides_of(as_bookings(_requests())))
+
+
+def _follow_shifts(city: City) -> None:
+    bookings = _dispatcher(city).bookings
+    bookings.routes.open_for(rides_of(as_bookings(_requests()))[0], 0)
+    bookings.set_shifts(0, [Shift(0, 10_000, 0)], 0)
+    bookings.next_due()
+
+
+BOOKING_PARTS: dict[str, Part] = {"planning": _plan, "shifts": _follow_shifts}
 
 
 def _reposition(city: City) -> None:

@@ -39,7 +39,8 @@ def test_insertion_finds_the_cheapest_feasible_positions(random, capacity, super
         fleet.follow(dispatcher.dispatch(now).vehicles)
         expected = reference.cheapest_insertion(car, before, ride, times)
         assert names(reference.state_of(dispatcher, 0)[1]) == names(expected or before)
-        assert dispatcher.stops(0)["arrival"].tolist() == reference.arrivals(car, expected or before, times)
+        planned = reference.waiting_empty(car, expected or before, times)
+        assert dispatcher.stops(0)["arrival"].tolist() == reference.arrivals(car, planned, times)
         if not expected:
             dispatcher.cancel(number)
 

@@ -7,6 +7,7 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
+from structride.dispatch.planner.terms import Break, Shift
 from structride.dispatch.state.loads import party_load, vehicle_capacity
 from structride.dispatch.state.schedules import Duty
 from structride.dispatch.state.stops import DROPOFF, NO_LIMIT, PICKUP
@@ -41,15 +42,23 @@ def counts(load):
 
 
 class AnyOrder(RuleBasedStateMachine):
+    plans_ahead, more_flags = False, ()
+
     @initialize(margin=st.sampled_from([0, 20]), algorithm=st.sampled_from(["sard", "sard-paper"]))
     def start(self, margin, algorithm):
         self.reorders = algorithm in ("gas", "rtv")
         city, self.times = traffic(0)
         fleet = [(node, vehicle_capacity(*size)) for node, size in enumerate([(2, 0, 1), (4, 1, 2), (4, 0, 4)])]
         timeouts = {"silent_seconds": 40, "release_seconds": 70, "no_show_grace": 10, "booking_lead": 30}
-        flags = {"safety_margin": margin, "algorithm": algorithm, "reposition": True, **timeouts}
+        flags = {
+            "safety_margin": margin,
+            "algorithm": algorithm,
+            "reposition": True,
+            **timeouts,
+            **dict(self.more_flags),
+        }
         self.dispatcher = dispatcher_with(city, *fleet, supervised=True, **flags)
-        self.now, self.made = 0, 0
+        self.now, self.made, self.broken, self.delayed = 0, 0, set(), False
         self.open, self.aboard, self.offered = {}, {}, []  # request -> row; request -> vehicle; (vehicle, request)
 
     def stops(self, vehicle):
@@ -60,6 +69,7 @@ class AnyOrder(RuleBasedStateMachine):
         self.aboard.pop(number, None)
 
     def finish(self, vehicle, number, action):
+        self.delayed = True
         self.dispatcher.finish_stop(vehicle, self.open[number], action, self.now)
         if action == PICKUP:
             self.aboard[number] = vehicle
@@ -80,7 +90,10 @@ class AnyOrder(RuleBasedStateMachine):
             }
             limit = random.choice([NO_LIMIT, direct + 100])
             self.open[self.made] = request(self.made, *ends, riders=load, earliest=earliest, limit=limit, **terms)
-            self.dispatcher.later_requests.add(self.open[self.made])
+            if earliest == self.now or not self.plans_ahead:
+                self.dispatcher.add_requests(self.open[self.made])
+            elif self.dispatcher.bookings.book(self.open[self.made], self.now).obstacle is not None:
+                self.close(self.made)
             self.made += 1
 
     @rule(pick=picks)
@@ -111,6 +124,7 @@ class AnyOrder(RuleBasedStateMachine):
     def ping(self, vehicle, node, age, heading):
         stops = self.dispatcher.stops(vehicle)
         lat, lon = self.dispatcher.city.network.place(stops["node"][0] if node is None and len(stops) else node or 0)
+        self.delayed = True
         self.dispatcher.report_positions(np.array([(vehicle, self.now - age, lat + 1e-4, lon, heading)], PING))
 
     @rule(vehicle=vehicles, duty=st.sampled_from([Duty.ONLINE, *Duty]), shift=st.sampled_from([None, None, 500]))
@@ -119,11 +133,13 @@ class AnyOrder(RuleBasedStateMachine):
 
     @rule(vehicle=vehicles, node=nodes, seats=st.integers(1, 7))
     def resize(self, vehicle, node, seats):
+        self.delayed = True
         self.dispatcher.update_vehicle(vehicle, node, vehicle_capacity(seats, 1, 1), self.now)
 
     @rule(number=st.integers(0, 2))
     def change_travel_times(self, number):
         city, self.times = traffic(number)
+        self.delayed = True
         self.dispatcher.set_travel_times(city)
 
     @rule(step=st.sampled_from([10, 50, 50, 300]))
@@ -133,6 +149,7 @@ class AnyOrder(RuleBasedStateMachine):
         dispatcher.quote(request(-1, 0, 1), self.now)  # moves every vehicle on to now, and must change nothing else
         before = [dispatcher.stops(vehicle).copy() for vehicle in range(VEHICLES)]
         locked = dispatcher.state.fleet.vehicles["locked"].copy()
+        self.broken, self.delayed = self.broken_promises(), False
         changes = dispatcher.dispatch(self.now)
         for number, delay in changes.released:
             for name in ("earliest", "pickup_deadline", "dropoff_deadline"):
@@ -141,7 +158,8 @@ class AnyOrder(RuleBasedStateMachine):
             assert number not in self.aboard
             self.close(number)
         taken = {number for number, _ in (*changes.moved, *changes.released)} | set(changes.no_shows)
-        for vehicle, earlier in enumerate(before):
+        self.no_promise_is_broken_but_by_a_delay()
+        for vehicle, earlier in enumerate(() if self.plans_ahead else before):
             self.check_new_plan(vehicle, earlier[~np.isin(earlier["request"], list(taken))], changes)
             if locked[vehicle] and earlier["request"][0] not in taken:
                 assert self.stops(vehicle)[0] == earlier[["request", "action"]][0].tolist(), (
@@ -174,17 +192,47 @@ class AnyOrder(RuleBasedStateMachine):
             assert vehicle in changes.vehicles
             self.offered.append((vehicle, number))
 
+    def broken_promises(self):
+        """List those in the drivers' schedules. A confirmed ride that is made late on purpose has an alert."""
+        broken = set()
+        for vehicle in range(VEHICLES):
+            boarded = {}
+            for stop in self.dispatcher.stops(vehicle):
+                number, ride_time = int(stop["request"]), stop["arrival"] - boarded.get(stop["request"], NEVER)
+                boarded[number] = stop["arrival"] + stop["dwell"]
+                if stop["arrival"] > stop["deadline"] + max(stop["spare"], 0):
+                    broken.add((number, "window"))
+                if ride_time > self.open[number]["ride_limit"][0]:
+                    broken.add((number, "ride limit"))
+        return broken
+
+    @invariant()
+    def no_promise_is_broken_but_by_a_delay(self):
+        broken = self.broken_promises()
+        late = {number for number, _ in self.broken}
+        assert self.delayed or all(number in late or self.is_late_for_a_booking(number) for number, _ in broken)
+        self.broken, self.delayed = broken, False
+
+    def is_late_for_a_booking(self, number):
+        return False
+
     @invariant()
     def every_open_request_is_in_exactly_one_place(self):
         planned = [number for vehicle in range(VEHICLES) for number, action in self.stops(vehicle) if action == DROPOFF]
-        later = [number for number in range(self.made) if number in self.dispatcher.later_requests]
+        later = [number for number in range(self.made) if number in self.dispatcher.bookings]
         assert sorted([*planned, *neighbours_of(self.dispatcher), *later]) == sorted(self.open)
 
     @invariant()
     def every_schedule_is_drivable_and_has_room(self):
         for vehicle in range(VEHICLES):
             car, plain = reference.state_of(self.dispatcher, vehicle)
-            assert self.dispatcher.stops(vehicle)["arrival"].tolist() == reference.arrivals(car, plain, self.times)
+            planned = self.dispatcher.stops(vehicle)["arrival"].tolist()
+            put_off = [
+                stop._replace(earliest=time) if stop.change > 0 else stop
+                for stop, time in zip(plain, planned, strict=True)
+            ]
+            assert planned == reference.arrivals(car, put_off, self.times)
+            assert planned[-1:] == reference.arrivals(car, plain, self.times)[-1:]
             riding = {number for number, holder in self.aboard.items() if holder == vehicle}
             assert car.aboard == sum(self.open[number]["load"][0] for number in riding)
             for number, action in self.stops(vehicle):
@@ -201,6 +249,69 @@ class AnyOrderOfBaselines(AnyOrder):
         super().start(margin, algorithm)
 
 
+class AnyOrderWithBookings(AnyOrder):
+    plans_ahead, more_flags = True, (("search_steps", 40), ("batch_seconds", 1))
+
+    def waiting(self, pick):
+        numbers = [number for number in self.open if number not in self.aboard]
+        return numbers[pick % len(numbers)] if numbers else None
+
+    @rule(
+        vehicle=vehicles,
+        depot=nodes,
+        start=st.sampled_from([-100, 0, 700]),
+        length=st.sampled_from([None, 900, 9000]),
+        force=st.booleans(),
+    )
+    def change_shifts(self, vehicle, depot, start, length, force):
+        rest = Break(self.now + start + 400, self.now + start + 800, 100)
+        shifts = length and [Shift(self.now + start, self.now + start + length, depot, (rest,) * (depot % 2))]
+        before = self.dispatcher.bookings.routes.holding.copy()
+        if self.dispatcher.bookings.set_shifts(vehicle, shifts, self.now, force=force) and not force:
+            assert self.dispatcher.bookings.routes.holding == before
+
+    @rule(pick=picks, later=st.sampled_from([100, 1500]), origin=nodes)
+    def change_booking(self, pick, later, origin):
+        if (number := self.waiting(pick)) is not None:
+            row = request(
+                number,
+                origin,
+                origin - 1 if origin else 5,
+                earliest=self.now + later,
+                pickup_by=self.now + 2500,
+                riders=party_load(1),
+            )
+            if self.dispatcher.bookings.change(row, self.now).obstacle is None:
+                self.open[number] = row
+
+    @rule(pick=picks, vehicle=vehicles)
+    def pin(self, pick, vehicle):
+        if (number := self.waiting(pick)) is not None and not self.dispatcher.bookings.pin(
+            number, vehicle, self.now
+        ).obstacle:
+            assert self.dispatcher.bookings.routes.find(number)[0].vehicle == vehicle
+
+    @rule()
+    def improve(self):
+        self.dispatcher.bookings.improve(self.now)
+
+    def is_late_for_a_booking(self, number):
+        """A delay may have reached it while it was in the far part."""
+        return number in self.were_far
+
+    were_far = frozenset()
+
+    @invariant()
+    def every_confirmed_ride_has_a_place_or_an_alert(self):
+        bookings = self.dispatcher.bookings
+        self.were_far |= set(bookings.routes.holding)
+        assert bookings.progress.confirmed <= self.open.keys()
+        for number in bookings.progress.confirmed - self.aboard.keys() if bookings.next_due() > self.now else ():
+            assert bookings.routes.find(number)[0] or bookings.progress.alerts[number] == "no_vehicle"
+
+
 TestAnyOrder, TestAnyOrderOfBaselines = AnyOrder.TestCase, AnyOrderOfBaselines.TestCase
+TestAnyOrderWithBookings = AnyOrderWithBookings.TestCase
 TestAnyOrder.settings = settings(max_examples=60, stateful_step_count=60, phases=[Phase.generate])  # shrinking is slow
 TestAnyOrderOfBaselines.settings = TestAnyOrder.settings
+TestAnyOrderWithBookings.settings = settings(TestAnyOrder.settings, max_examples=30)

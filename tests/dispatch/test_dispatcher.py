@@ -3,6 +3,7 @@ import pytest
 
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Obstacle
+from structride.dispatch.state.schedules import Duty
 from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP
 from structride.dispatch.tracking.map_matching import PING
 from structride.dispatch.tracking.trust import trust
@@ -207,16 +208,49 @@ def test_a_vehicle_that_lingers_at_its_pickup_is_there_whatever_the_plan_thought
     assert no_shows == {1: 1200}
 
 
-@pytest.mark.parametrize(("pings", "flags"), [(True, {}), (False, {"silent_seconds": 0})])
-def test_a_vehicle_that_never_comes_loses_its_rider_for_good(road, pings, flags):
+@pytest.mark.parametrize(("pings", "flags", "released_at"), [(True, {}, 36_600), (False, {"silent_seconds": 0}, 2500)])
+def test_the_only_vehicle_loses_its_rider_once_it_is_silent_or_an_hour_late(road, pings, flags, released_at):
     dispatcher = serving(road, request(1, 5, 9, pickup_by=1000), supervised=True, **flags)
-    released, expired = [], []
-    for now in range(100, 9000, 100):
+    released = []
+    for now in range(100, 37_000, 100):
         if pings:
             ping(dispatcher, time=now, meters=0)
-        changes = dispatcher.dispatch(now)
-        released, expired = released + changes.released, expired + changes.expired.tolist()
-    assert (len(released), expired) == (1, [[1, Obstacle.VEHICLES_FAILED]])
+        released += [now] * len(dispatcher.dispatch(now).released)
+    assert released == [released_at]
+
+
+@pytest.mark.parametrize(("other", "stands", "taken"), [(3, False, True), (39, False, False), (39, True, True)])
+def test_an_overdue_vehicle_keeps_its_rider_unless_another_will_come_sooner(road, other, stands, taken):
+    dispatcher = serving(road, request(1, 10, 12, pickup_by=1000), supervised=True, silent_seconds=0)
+    for now in range(100, 4000, 100):
+        if now == 3400:
+            dispatcher.add_vehicle(other, 4, now)
+        ping(dispatcher, time=now, meters=0 if stands else max(now - 3400, 0))
+        dispatcher.dispatch(now)
+    assert [plan(dispatcher, vehicle) for vehicle in (0, 1)] == ["+1 -1", ""][:: -1 if taken else 1]
+
+
+def test_a_party_that_has_begun_to_board_is_no_no_show(road):
+    dispatcher = serving(road, request(1, 0, 9), supervised=True)
+    dispatcher.begin_boarding(0, 1)
+    for now in range(0, 6000, 100):
+        ping(dispatcher, time=now, meters=0)
+        assert not dispatcher.dispatch(now).no_shows
+    assert plan(dispatcher, 0) == "+1 -1"
+
+
+def test_stops_at_one_door_pay_one_halt(road):
+    rides = [request(number, 2, 6, pickup_by=200) for number in range(4)]
+    assert serving(road, *rides, halt_seconds=30).stops(0)["arrival"].tolist() == [200] * 4 + [900] * 4
+
+
+def test_a_shift_ends_by_the_planned_pickup_and_a_shorter_one_hands_riders_on(road):
+    dispatcher = dispatcher_with(road, (0, 4), (20, 4))
+    dispatcher.set_duty(0, Duty.ONLINE, 500)
+    dispatcher.add_requests(request(1, 5, 9, pickup_by=9000))
+    assert dispatcher.dispatch(0).assigned.tolist() == [[1, 0]]
+    dispatcher.set_duty(0, Duty.ONLINE, 499)
+    assert dispatcher.dispatch(0).assigned.tolist() == [[1, 1]]
 
 
 @pytest.mark.parametrize(("on_the_way", "silent_at", "released_at"), [(False, 1300, 2500), (True, 5000, 6200)])

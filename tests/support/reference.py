@@ -1,6 +1,6 @@
 """Slow, obvious versions of the kernels. They share no code with them."""
 
-from itertools import combinations, combinations_with_replacement, pairwise
+from itertools import combinations, combinations_with_replacement, count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -59,17 +59,37 @@ def arrivals(car, stops, times):
     return found
 
 
+def waiting_empty(car, stops, times):
+    """Put off each pickup by an empty vehicle, tick by tick, while all is on time and it is empty again no later."""
+    stops, loads = list(stops), car.aboard + np.cumsum([0, *(stop.change for stop in stops)])
+    for first, last in pairwise(np.flatnonzero(loads == 0)):
+        planned = arrivals(car, stops, times)
+        limits = [max(stop.deadline, time) for stop, time in zip(stops, planned, strict=True)]
+        limits[last - 1] = planned[last - 1]
+        for earliest in count(planned[first] + 1):
+            later = [*stops[:first], stops[first]._replace(earliest=earliest), *stops[first + 1 :]]
+            if any(time > limit for time, limit in zip(arrivals(car, later, times), limits, strict=True)):
+                break
+            stops = later
+    return stops
+
+
 def feasible(car, stops, times):
     on_time = all(time <= stop.deadline for time, stop in zip(arrivals(car, stops, times), stops, strict=True))
     return on_time and all(car.aboard + load <= car.capacity for load in np.cumsum([stop.change for stop in stops]))
 
 
 def cheapest_insertion(car, stops, ride, times):
-    """Return the new schedule, or None."""
+    """Return the new schedule, or None. No planned stop is made sooner for it."""
+    own, stops = stops, waiting_empty(car, stops, times)
     places = combinations_with_replacement(range(car.locked, len(stops) + 1), 2)
     options = [[*stops[:i], ride[0], *stops[i:j], ride[1], *stops[j:]] for i, j in places]
     options = [option for option in options if feasible(car, option, times)]
-    return min(options, key=lambda option: driving(car, option, times), default=None)
+    best = min(options, key=lambda option: driving(car, option, times), default=None)
+    if best is None:
+        return None
+    best = [dict(zip(stops, own, strict=True)).get(stop, stop) for stop in best]
+    return [waiting_empty(car, best, times)[0], *best[1:]]  # the next rider keeps the time that is planned
 
 
 def shareable(one, other, now, capacity, angle, points, times):

@@ -26,6 +26,7 @@ OUTLINE = record(
     stops=np.int64,  # how many of those given are its own
     under_way=np.bool_,  # it begins where the vehicle is, with the stops of its schedule
     declared=np.bool_,
+    free_way_home=np.bool_,
     strict=np.bool_,  # a ride that does not fit is taken off. Otherwise it stays, as late as it is
 )
 
@@ -56,7 +57,7 @@ def _load_route(
     """Return how many rides the plan has with this route's."""
     route, stops, scheduled = plan.routes[number], plan.stops[number], 0
     route.vehicle, route.capacity, route.declared, route.length = outline.vehicle, outline.capacity, outline.declared, 1
-    route.halt = outline.halt
+    route.halt, route.free_way_home = outline.halt, outline.free_way_home
     set_start(stops[0], outline.depot, outline.opens, 0)
     if outline.under_way:
         vehicle = fleet.vehicles[outline.vehicle]
@@ -90,7 +91,8 @@ def _list_ride(plan: Plan, number: int, told: int, count: int) -> int:
         state = plan.state[ride]
         state.request, state.route, state.told, state.required = stop.request, number, told, True
         state.only, state.needs_shift = route.vehicle if stop.pinned else NOBODY, stop.booked and route.declared
-        state.fixed = stop.action == DROPOFF or route.length - 1 <= route.locked
+        state.fixed, state.aboard = route.length - 1 <= route.locked, number if stop.action == DROPOFF else MISSING
+        plan.rides[ride, PICKUP] = stop
     stop.request = ride
     plan.rides[ride, stop.action] = stop
     return count + (ride == count)

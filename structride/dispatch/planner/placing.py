@@ -14,10 +14,10 @@ from structride.dispatch.planner.plan import (
     may_take,
     move_cost,
 )
-from structride.dispatch.planner.terms import BREAK
+from structride.dispatch.planner.terms import BREAK, END
 from structride.dispatch.planner.timing import halt_after, measure, schedule
 from structride.dispatch.state.loads import fits
-from structride.dispatch.state.stops import DROPOFF, NO_LIMIT, NOWHERE, PICKUP, halt
+from structride.dispatch.state.stops import ABSENT, DROPOFF, NO_LIMIT, NOWHERE, PICKUP, halt
 from structride.kernels.arrays import Ints, Record, Records, record
 from structride.kernels.compiling import inner, shared_step
 from structride.roads.hourly import drive_from, drive_to
@@ -101,10 +101,12 @@ def drop_missing(plan: Plan, number: int) -> bool:
 @shared_step
 def place(plan: Plan, edits: Edits, ride: int, routes: Ints, blink: float) -> bool:
     """Insert a ride in the cheapest feasible place on those routes. Each place is passed over with chance `blink`."""
-    count, bound = 0, NEVER
+    count, bound, aboard = 0, NEVER, plan.state[ride].aboard
     for number in routes:
         route = plan.routes[number]
-        if route.length + 2 <= plan.stops.shape[1] and may_take(route, plan.state[ride]):
+        if number == aboard and route.length < plan.stops.shape[1]:
+            count = _list_dropoffs(plan, edits, ride, number)
+        elif aboard == MISSING and route.length + 2 <= plan.stops.shape[1] and may_take(route, plan.state[ride]):
             count, bound = _list_places(plan, edits, ride, number, count, bound, blink)
     places, trial = edits.places, len(edits.saved_routes) - 1
     while count:
@@ -174,6 +176,26 @@ def _list_places(
 
 
 @inner
+def _list_dropoffs(plan: Plan, edits: Edits, ride: int, number: int) -> int:
+    """List the places for the drop-off of a party that is aboard. Until it has one, the route's loads include it."""
+    route, stops, dropoff, count = plan.routes[number], plan.stops[number], plan.rides[ride, DROPOFF], 0
+    for position in range(1, route.length):
+        before = stops[position - 1]
+        leaves = before.arrival + before.dwell
+        onward = drive_to(plan.times, dropoff.node, before.node, leaves) + halt_after(route, before, dropoff.node)
+        blocked = position > 1 and (before.action == BREAK or not fits(before.load, route.capacity))
+        if blocked or leaves + onward > dropoff.deadline:
+            break
+        dropped = max(leaves + onward, dropoff.earliest) + dropoff.dwell
+        detour = _rejoin(plan, route, stops, position, dropoff.node, dropped)
+        if detour != NEVER and position > route.locked:
+            found = edits.places[count]
+            found.cost, found.route, found.pickup, found.dropoff = onward + detour, number, ABSENT, position
+            count += 1
+    return count
+
+
+@inner
 def _rejoin(plan: Plan, route: Record, stops: Records, position: int, node: int, leaves: int) -> int:
     """Return how much longer the way to a stop is from this node than it was, or NEVER if that would be too late."""
     saved, halts = 0, stops[position].action != BREAK
@@ -188,16 +210,20 @@ def _rejoin(plan: Plan, route: Record, stops: Records, position: int, node: int,
         if stop.node == NOWHERE
         else drive_from(plan.times, node, stop.node, leaves) + halts * halt(route, node, stop.node)
     )
-    return NEVER if leaves + back > stop.latest else int(back - stop.leg - saved)
+    paid = stop.action != END or not route.free_way_home
+    return NEVER if leaves + back > stop.latest else int(paid * (back - stop.leg) - saved)
 
 
 @inner
 def _try(plan: Plan, ride: int, at: Record, route: Record, trial: Records) -> bool:
-    stops, route.length = plan.stops[at.route], plan.routes[at.route].length + 2
-    route.halt = plan.routes[at.route].halt
-    for position in range(route.length - 2):
-        trial[position + (position >= at.pickup) + (position >= at.dropoff)] = stops[position]
-    trial[at.pickup], trial[at.dropoff + 1] = plan.rides[ride, PICKUP], plan.rides[ride, DROPOFF]
-    for position in (at.pickup + 0, at.pickup + 1, at.dropoff + 1, at.dropoff + 2):
+    stops, original, boards = plan.stops[at.route], plan.routes[at.route], int(at.pickup != ABSENT)
+    route.length, route.halt, route.free_way_home = original.length + 1 + boards, original.halt, original.free_way_home
+    for position in range(original.length):
+        trial[position + boards * (position >= at.pickup) + (position >= at.dropoff)] = stops[position]
+    last = at.dropoff + boards
+    first = at.pickup if boards else last
+    trial[first] = plan.rides[ride, PICKUP]
+    trial[last] = plan.rides[ride, DROPOFF]
+    for position in (first, first + 1, last, last + 1):
         measure(route, trial, position, plan.times)
     return schedule(route, trial, plan.times)

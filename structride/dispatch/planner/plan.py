@@ -26,6 +26,7 @@ ROUTE = record(
     halt=np.int64,
     declared=np.bool_,  # it is a shift that the operator has declared
     intricate=np.bool_,  # it has ride limits or breaks, so a place that looks feasible may not be
+    free_way_home=np.bool_,  # its driving leaves out the last leg, since much will happen before that is driven
     changed=np.bool_,
 )
 
@@ -33,6 +34,7 @@ RIDE = record(
     request=np.int64,  # the caller's number
     worth=np.int64,  # what leaving it out costs, in ticks of driving
     route=np.int32,
+    aboard=np.int32,  # the route on which its party has boarded, or MISSING. Only its drop-off can move
     only=np.int32,  # the vehicle that it is pinned to, or NOBODY
     told=np.int32,  # the vehicle that the rider has been told of, or NOBODY
     needs_shift=np.bool_,  # only a declared route will do
@@ -75,6 +77,7 @@ def missing_rides(requests: Records) -> Records:
     """Return the state of rides with these numbers that are on no route yet."""
     state = np.zeros(len(requests), RIDE)
     state["request"], state["route"], state["only"], state["told"] = requests, MISSING, NOBODY, NOBODY
+    state["aboard"] = MISSING
     return state
 
 

@@ -91,6 +91,8 @@ def _take_step(
     for ride in step.rides[:size]:
         state, was_missing = plan.state[ride], step.was_on[ride] == MISSING
         place(plan, edits, ride, ruined if was_missing and ride != seed else routes, tuning.blink)
+        if state.aboard != MISSING and state.route == MISSING:
+            return _undo(plan, edits, step, size, count)
         added += _cost(plan, ride, state.route) - _cost(plan, ride, step.was_on[ride])
         to_gain -= state.worth if was_missing else 0
         if added + _added_driving(plan, edits) - to_gain > allowed:

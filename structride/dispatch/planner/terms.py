@@ -40,6 +40,13 @@ def as_bookings(requests: Records) -> Records:
     return bookings
 
 
+def as_requests(bookings: Records) -> Records:
+    requests = np.empty(len(bookings), REQUEST)
+    for name in REQUEST.names or ():
+        requests[name] = bookings[name]
+    return requests
+
+
 def rides_of(bookings: Records, margin: int = 0) -> Records:
     """Return each booking's two stops. Plans keep a margin before its deadlines, up to a quarter of its window."""
     rides = np.zeros((len(bookings), 2), STOP)

@@ -52,6 +52,7 @@ def _forward(route: Record, stops: Records, times: TimesAhead, again: bool) -> t
         limited |= stop.ride_limit != NO_LIMIT
         breaks |= stop.action == BREAK
         time, driving = time + stop.dwell, driving + stop.leg
+    driving -= route.free_way_home * stops[route.length - 1].leg
     route.driving, route.intricate = driving, limited | breaks | (times.current_until != NEVER)
     return not late, limited, slower
 

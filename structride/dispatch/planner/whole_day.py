@@ -36,7 +36,7 @@ class Day(NamedTuple):
 def empty_plan(day: Day) -> tuple[Plan, Ints]:
     """Return a plan with every ride missing, and the city's node for each of the plan's own."""
     rows = [
-        (number, capacity, day.halt, depot, start, end, longest, len(breaks), False, True, False)
+        (number, capacity, day.halt, depot, start, end, longest, len(breaks), False, True, False, False)
         for number, (capacity, (start, end, depot, breaks, longest)) in enumerate(day.shifts)
     ]
     outlines, rides = np.array(rows, OUTLINE), rides_of(day.bookings, day.margin)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from structride.dispatch.search.candidates import best_vehicle, obstacle_among
+from structride.dispatch.search.candidates import best_vehicle
 from structride.dispatch.search.nearby import all_within_reach
 from structride.dispatch.search.pricing import Prices, highest_price
 from structride.dispatch.state.insertion import cheapest_insertion, insert
@@ -17,16 +17,23 @@ NO_OBSTACLE = -1
 
 
 @kernel
-def quote(
-    fleet: Schedules, requests: Records, margin: int, prices: Prices, scratch: Schedules, times: TravelTimes
-) -> tuple[int, int, int]:
-    """Return (NO_OBSTACLE, pickup time, drop-off time) for the one request given, or (Obstacle, 0, 0)."""
-    ride, near = np.empty(2, STOP), np.empty(len(fleet.vehicles), np.int64)
+def ride_for(requests: Records, margin: int, times: TravelTimes) -> Records:
+    """Return the two stops of the one request given."""
+    ride = np.empty(2, STOP)
     describe_ride(ride, requests[0], margin, times)
+    return ride
+
+
+@kernel
+def quote(
+    fleet: Schedules, ride: Records, prices: Prices, scratch: Schedules, times: TravelTimes
+) -> tuple[int, int, int]:
+    """Return (NO_OBSTACLE, pickup time, drop-off time), or (Obstacle, 0, 0). Only FLEET_BUSY is an exact cause."""
+    near = np.empty(len(fleet.vehicles), np.int64)
     nearby = near[: all_within_reach(fleet.vehicles, ride[PICKUP], times, near)]
     number, price = best_vehicle(nearby, fleet, ride, NOBODY, prices, scratch, times)
     if number == NOBODY:
-        return obstacle_among(nearby, fleet, ride, times), 0, 0
+        return Obstacle.NO_VEHICLE_NEAR.value, 0, 0
     if price > highest_price(ride, prices):
         return Obstacle.FLEET_BUSY.value, 0, 0
     copy_schedule(fleet, number, scratch, 0)

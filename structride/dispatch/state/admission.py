@@ -43,6 +43,8 @@ def expire(world: Held[World], now: int) -> Ints:
 def _obstacle(pickup: Record, state: Record) -> int:
     if pickup.moves:
         return Obstacle.VEHICLES_FAILED.value
+    if pickup.deadline < pickup.earliest:
+        return Obstacle.IMPOSSIBLE_TIMES.value
     return Obstacle.NOT_CONSIDERED.value if state.new else int(state.obstacle)
 
 
@@ -60,10 +62,15 @@ def close_batch(world: Held[World]) -> tuple[Ints, Ints]:
         rows += state.leaving
         state.new = False
     remove_leavers(graph, pool)
+    return assigned[:rows], take_changed_vehicles(vehicles)
+
+
+@kernel
+def take_changed_vehicles(vehicles: Records) -> Ints:
     changed, count = np.empty(len(vehicles), np.int64), 0
     for number in range(len(vehicles)):
         changed[np.uint64(count)] = number
         count += vehicles[number].changed
     for number in changed[:count]:
         vehicles[number].changed, vehicles[number].drift = False, 0
-    return assigned[:rows], changed[:count]
+    return changed[:count]

@@ -2,12 +2,15 @@
 
 from functools import cached_property
 
+from structride.dispatch.state.changes import Changes
 from structride.dispatch.state.loads import larger_of, most_parties, seats
-from structride.dispatch.state.pool import empty_pool
-from structride.dispatch.state.schedules import Schedules, empty_schedules
-from structride.dispatch.state.shareability import empty_graph
+from structride.dispatch.state.pool import empty_pool, waiting
+from structride.dispatch.state.schedules import Schedules, empty_schedules, position_of
+from structride.dispatch.state.shareability import empty_graph, remove_leavers
+from structride.dispatch.state.stops import ABSENT, NOBODY, PICKUP
 from structride.dispatch.state.world import World, hold_world
-from structride.kernels.arrays import Records, enlarged
+from structride.kernels.arrays import Ints, Records, enlarged
+from structride.kernels.compiling import kernel
 from structride.kernels.holding import Held
 from structride.roads.city import Roads
 from structride.roads.routing.travel_times import counting_afresh
@@ -19,7 +22,7 @@ class EngineState:
     """Growing replaces an array, so ask for one again after adding a vehicle, a stop or a request."""
 
     def __init__(self, roads: Roads) -> None:
-        self.pool = empty_pool()
+        self.pool, self.changes = empty_pool(), Changes()
         self.graph = empty_graph()  # stays without edges unless the algorithm links the requests
         self.fleet = self._rows = empty_schedules(0, 0)  # `fleet` is the rows in use
         self.roads = roads._replace(times=counting_afresh(roads.times))
@@ -36,6 +39,29 @@ class EngineState:
 
     def stops(self, number: int) -> Records:
         return self.fleet.stops[number, : self.fleet.vehicles["length"][number]]
+
+    def ride_of(self, number: int, request: int) -> Records:
+        """Return a copy of a request's stops in a vehicle's schedule."""
+        stops = self.stops(number)
+        ride: Records = stops[stops["request"] == request]
+        return ride
+
+    def holder_of(self, request: int) -> int:
+        """Return the vehicle that has yet to pick a request up, or NOBODY."""
+        return _holder_of(self.fleet, request)
+
+    def slot_of(self, request: int) -> Ints:
+        """Return an array of its one slot in the pool, or of none."""
+        slots = waiting(self.pool)
+        found: Ints = slots[self.pool.rides["request"][slots, PICKUP] == request]
+        return found
+
+    def remove_from_pool(self, request: int) -> bool:
+        """Tell whether it was there."""
+        if len(slot := self.slot_of(request)):
+            self.pool.state["leaving"][slot] = True
+            remove_leavers(self.graph, self.pool)
+        return len(slot) > 0
 
     def set_roads(self, roads: Roads) -> None:
         """Take other travel times, and go on counting look-ups."""
@@ -78,3 +104,12 @@ class EngineState:
     def _forget_bundles(self) -> None:
         for bundle in ("world", "held"):
             vars(self).pop(bundle, None)
+
+
+@kernel
+def _holder_of(fleet: Schedules, request: int) -> int:
+    holder = NOBODY
+    for number in range(len(fleet.vehicles)):
+        if position_of(fleet.vehicles[number], fleet.stops[number], request, PICKUP) != ABSENT:
+            holder = number
+    return holder

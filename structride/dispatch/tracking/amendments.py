@@ -25,14 +25,6 @@ def report_stop(fleet: Schedules, number: int, request: int, action: int, time: 
 
 
 @kernel
-def has_pickup(fleet: Schedules, request: int) -> bool:
-    pickups = 0
-    for number in range(len(fleet.vehicles)):
-        pickups += position_of(fleet.vehicles[number], fleet.stops[number], request, PICKUP) != ABSENT
-    return pickups > 0
-
-
-@kernel
 def remove_request(fleet: Schedules, request: int, times: TravelTimes) -> None:
     """Take a party off whichever vehicle has it, waiting or aboard."""
     for number in range(len(fleet.vehicles)):

@@ -29,6 +29,7 @@ class Finding(IntEnum):
     ABANDONED = 1
     NO_SHOW = 2
     OVERDUE = 3  # the vehicle reports, but has not come
+    BOOKING_ABANDONED = 4  # by a vehicle that is silent. For all else but a no-show, the planner watches bookings
 
 
 class Timeouts(NamedTuple):
@@ -60,6 +61,8 @@ def inspect(fleet: Schedules, now: int, rules: Timeouts) -> tuple[Ints, Ints]:
         for position in range(vehicle.length if gone or vehicle.freed else 0):  # nothing changes but by news
             if stops[position].action == PICKUP:
                 finding = Finding.ABANDONED.value if gone else _judge(vehicle, stops, position, now, rules)
+                if stops[position].booked and finding != Finding.NO_SHOW.value:
+                    finding = Finding.BOOKING_ABANDONED.value if lost else -1
                 findings[found, 0], findings[found, 1], findings[found, 2] = number, stops[position].request, finding
                 found += finding >= 0
     return findings[:found], silenced[:quiet]
@@ -76,14 +79,15 @@ def _is_silent(vehicle: Record, now: int, rules: Timeouts) -> bool:
 @inner
 def _judge(vehicle: Record, stops: Records, position: int, now: int, rules: Timeouts) -> int:
     pickup = stops[position]
-    if position == 0 and vehicle.seen - max(vehicle.at_stop_since, pickup.earliest) >= rules.no_show + pickup.dwell:
+    at_the_door = position == 0 and not vehicle.boarding
+    if at_the_door and vehicle.seen - max(vehicle.at_stop_since, pickup.earliest) >= rules.no_show + pickup.dwell:
         return Finding.NO_SHOW.value
-    if now - promise(pickup) > rules.release and (position > 0 or vehicle.at_stop_since == NEVER):
-        return Finding.OVERDUE.value
     dropoff = stops[position_of(vehicle, stops, pickup.request, DROPOFF)]
     late = max(pickup.arrival - promise(pickup), dropoff.arrival - promise(dropoff))
     if late > HOPELESS:
         return Finding.ABANDONED.value
+    if now - promise(pickup) > rules.release and (position > 0 or (at_the_door and vehicle.at_stop_since == NEVER)):
+        return Finding.OVERDUE.value
     return Finding.LATE.value if late > LATE and position >= vehicle.locked and pickup.moves < MOST_MOVES else -1
 
 
@@ -101,7 +105,7 @@ def hand_over(
             ride[action] = stops[position_of(vehicle, stops, request, action)]
             ride[action].deadline, ride[action].spare = promise(ride[action]), 0  # this is what the margin is for
             ride[action].moves += 1
-        if findings[row, 2] == Finding.NO_SHOW.value or ride[PICKUP].deadline < now:
+        if findings[row, 2] == Finding.NO_SHOW.value or ride[PICKUP].booked or ride[PICKUP].deadline < now:
             continue
         ride[DROPOFF].leg = time_from(times, ride[PICKUP].node, ride[DROPOFF].node)
         nearby = near[: all_within_reach(fleet.vehicles, ride[PICKUP], times, near)]

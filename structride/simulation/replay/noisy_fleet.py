@@ -102,6 +102,9 @@ def _drive(world: World, log: Log, fleet: Schedules, number: int, roads: Roads, 
         target = stops[0].node if vehicle.length else vehicle.goal
         if vehicle.duty == Duty.BROKEN_DOWN.value or (vehicle.length == 0 and target == car.node):
             target = NOWHERE
+        if vehicle.resting and car.parked and vehicle.ready > car.ready:
+            car.ready = vehicle.ready  # the driver knows when the shift or the break is over
+            continue
         if target != car.target:
             if not car.logged:
                 log_visit(log, number, car.ready, car.node, NO_REQUEST, VIA)

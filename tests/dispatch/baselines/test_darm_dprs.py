@@ -36,7 +36,7 @@ def test_the_survey_sums_squares_of_cells_and_the_kernel_agrees_with_the_trainer
     city = avenue(100)
     grid, network, cell = make_grid(city), untrained_network(1), city.network.points[:, 0] // CELL_METERS
     grid.demand[:] = np.arange(20)
-    worth, free = survey(grid, dispatcher_with(city, (2, 4), (52, 4)).fleet, network, 0)
+    worth, free = survey(grid, dispatcher_with(city, (2, 4), (52, 4)).state.fleet, network, 0)
     supply = np.bincount(cell[[2, 52]].astype(int), minlength=20)
     near = [np.abs(np.arange(20)[:, None] - np.arange(20)) <= reach for reach in (0, 1, 3, REACH)]
     assert grid.sums.T.tolist() == [(each @ amount).tolist() for amount in (grid.demand, supply) for each in near]

@@ -33,6 +33,7 @@ def priced(fleet, ride, prices, scratch, times):
 
 def plain_price(car, stops, prices, times):
     """A leg's slack is found by delaying it until the schedule breaks."""
+    stops = reference.waiting_empty(car, stops, times)
     total, node, load = prices.ending[stops[-1].node if stops else car.node], car.node, car.aboard
     for position, (stop, arrival) in enumerate(zip(stops, reference.arrivals(car, stops, times), strict=True)):
         rest, slack = stops[position:], 0
@@ -157,7 +158,7 @@ def test_an_unknown_part_is_named():
 
 
 def test_no_exchange_leaves_a_party_waiting_aboard_past_its_limit(road):
-    """Without 1 to fetch first, 2 would board at once and then sit until the time that 3 booked."""
+    """Without 1 to fetch first, 2 must not board at once and then sit until the time that 3 booked."""
     dispatcher = dispatcher_with(road, (50, 2), without=NO_PRICES)
     rides = (
         request(1, 45, 49, pickup_by=500, dropoff_by=900),
@@ -170,4 +171,5 @@ def test_no_exchange_leaves_a_party_waiting_aboard_past_its_limit(road):
     assert plan(dispatcher, 0) == "+1 -1 +2 +3 -3 -2"
     dispatcher.add_vehicle(44, 1, 0)
     dispatcher.add_requests(request(4, 50, 51, pickup_by=0, dropoff_by=100))
-    assert (dispatcher.dispatch(0).moved, plan(dispatcher, 0)) == ([], "+1 -1 +2 +3 -3 -2")
+    assert (dispatcher.dispatch(0).moved, plan(dispatcher, 0)) == ([(1, 1)], "+4 -4 +2 +3 -3 -2")
+    assert dispatcher.stops(0)["arrival"][[2, 5]].tolist() == [1000, 1400]
