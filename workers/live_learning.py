@@ -7,6 +7,7 @@ import numpy as np
 
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.tracking.drive_timing import DriveTimer
+from structride.dispatch.tracking.eta_errors import AGAINST_ETA
 from structride.roads.learning.pace import Pace
 from structride.store.layout import ACCURACY, ETA_ERRORS, PACE, PACE_TIME
 from structride.store.records import Accuracy, encode
@@ -15,7 +16,7 @@ from structride.workers.traffic import Traffic
 
 # Every process builds new travel times from what is stored, so it is stored only when that is worth it.
 SOONEST, LATEST, DRIFT = ticks(30), ticks(300), 0.03
-USUALLY_ON_TIME = 0.85  # without --on-time
+USUALLY_ON_TIME = 0.95  # without --on-time
 
 
 class LiveLearning:
@@ -30,7 +31,7 @@ class LiveLearning:
 
     def follow(self, traffic: Traffic) -> None:
         """Take up the times that are now in force."""
-        city, self._in_force, self._hour = traffic.in_force
+        city, self._in_force, self._dispatcher.eta_errors.cushion, self._hour = traffic.in_force
         if city is not self._dispatcher.city:
             self._dispatcher.set_travel_times(city)
             self._timer.times_changed()
@@ -77,10 +78,10 @@ class LiveLearning:
 
     def _accuracy(self) -> Accuracy:
         errors = self._dispatcher.eta_errors
-        median, late = (each / TICKS_PER_SECOND for each in errors.quantiles(0.5, 0.95))
+        median, late = (each / TICKS_PER_SECOND for each in errors.quantiles(AGAINST_ETA, 0.5, 0.95))
         return Accuracy(
             learning=self._pace is not None,
-            time_factor=round(float(self._in_force.mean()), 3),
+            time_factor=round(float(self._in_force.mean()) / errors.cushion, 3),
             driving_hours=round(self._pace.driving / ticks(3600), 2) if self._pace else 0,
             dropoffs=len(errors),
             eta_error_median_seconds=median,

@@ -162,7 +162,9 @@ class LiveState:
                 for request, action, node, arrival, deadline, spare in stops
             ]
         }
-        for (request, *_), stop in zip(stops, schedule["stops"], strict=True):
+        etas = self.dispatcher.eta_errors.etas(self.dispatcher.stops(vehicle))
+        for (request, *_), stop, eta in zip(stops, schedule["stops"], etas, strict=True):
+            stop["eta"] = eta
             if place := meeting_point(self._requests[request], stop["action"]):
                 stop["place"] = place[0], place[1]
             if about := about_stop(self._requests[request], stop["action"]):

@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 class InForce(NamedTuple):
     city: City
     factors: Floats  # the learned ones that its times have, by area
+    cushion: float  # those over the ones that are expected
     hour: int
 
 
@@ -47,7 +48,7 @@ class Traffic:
         self._updates: list[Update] = []
         self.valid_until = -NEVER  # when the hour or a dated update next changes
         self._failure: Exception | None = None
-        self.in_force = InForce(city, self._pace.current(0) if self._pace else np.ones(1), 0)
+        self.in_force = InForce(city, self._pace.current(0) if self._pace else np.ones(1), 1, 0)
         # None while all later hours are like the present one.
         self.hourly = None if hourly is None else HourlyTimes(city, hourly, self.time_of_day)
         self._update()
@@ -117,14 +118,15 @@ class Traffic:
         return True
 
     def _put_in_force(self, hour: int, updates: list[Update]) -> None:
-        network, (city, factors, _) = self._usual.network, self.in_force
+        network, (city, factors, cushion, _) = self._usual.network, self.in_force
         times = network.graph.travel_time if self._by_hour is None else self._by_hour[hour]
         if self._pace:
             times = self._pace.applied(times, factors := self._pace.current(hour))
+            cushion = float(factors.mean() / self._pace.expected(hour).mean())
         if not np.array_equal(times := with_updates(times, network, updates), city.roads.graph.travel_time):
             city = self._usual.with_edge_times(times)
             log.info("New travel times are in force.")
-        self.in_force = InForce(city, factors, hour)
+        self.in_force = InForce(city, factors, cushion, hour)
 
     def _look_ahead(self, now: int, updates: list[Update]) -> None:
         pace = self._pace if self._pace_time else None

@@ -47,9 +47,9 @@ GAUGES: dict[str, tuple[str, list[str], Samples]] = {
     "vehicles": ("Registered vehicles.", [], lambda o: {(): o.vehicles}),
     "backlog": ("Requests that the next batch must consider.", [], lambda o: {(): o.backlog}),
     "last_batch_seconds": ("The last batch, up to its commit.", [], lambda o: {(): o.batch_seconds}),
-    "travel_time_factor": ("Travel times in force over the usual ones, as learned.", [], _learned("time_factor")),
+    "travel_time_factor": ("Expected travel times over the usual ones, as learned.", [], _learned("time_factor")),
     "learned_driving_hours": ("The driving that the learned times rest on.", [], _learned("driving_hours")),
-    "eta_error_median_seconds": ("Recent drop-offs, after their plans.", [], _learned("eta_error_median_seconds")),
+    "eta_error_median_seconds": ("Recent drop-offs, after their ETAs.", [], _learned("eta_error_median_seconds")),
     "eta_error_95_seconds": ("What 95% of them stayed within.", [], _learned("eta_error_95_seconds")),
     "safety_margin_seconds": ("The margin that plans keep.", [], _learned("safety_margin_seconds")),
     "stream_lag_entries": (

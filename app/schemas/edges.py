@@ -39,10 +39,10 @@ class EdgeReceipt(BaseModel):
 
 
 class LearnedTimes(BaseModel):
-    """An ETA's error is the time of a drop-off less that planned when its vehicle last got a ride."""
+    """An ETA's error is the time of a drop-off less its ETA when its vehicle last got a ride."""
 
     learning: bool = False
-    time_factor: float = Field(default=1, description="Travel times in force over the usual ones, averaged over areas.")
+    time_factor: float = Field(default=1, description="Expected travel times over the usual ones, averaged over areas.")
     driving_hours: float = Field(default=0, description="That the learned times rest on. Old driving counts for less.")
     dropoffs: int = Field(default=0, description="The recent ones whose errors are known.")
     eta_error_median_seconds: float = 0

@@ -160,7 +160,9 @@ class Dispatcher:
         advance(state.held, now, self._lock_within)
         ride = ride_for(request, self.eta_errors.margin, state.roads.times)
         obstacle, pickup, dropoff = quote(state.fleet, ride, self.algorithm.prices, state.scratch, state.roads.times)
-        if obstacle not in (NO_OBSTACLE, Obstacle.FLEET_BUSY):
+        if obstacle == NO_OBSTACLE:
+            return obstacle, *self.eta_errors.quoted(request, now, pickup, dropoff)
+        if obstacle != Obstacle.FLEET_BUSY:
             if times := self.bookings.quote_among_bookings(ride, now):
                 return NO_OBSTACLE, *times
             obstacle = self.refusal(request, now).obstacle

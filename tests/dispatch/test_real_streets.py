@@ -107,6 +107,15 @@ def test_on_time_widens_the_margin_to_the_measured_error():
     assert dispatcher.stops(0)["spare"][DROPOFF] == ticks(3 * 17)
 
 
+def test_etas_leave_out_most_of_the_cushion_but_not_a_wait():
+    dispatcher = dispatcher_with(ROAD, (0, 4), supervised=True)
+    dispatcher.eta_errors.cushion = 1.25
+    assert dispatcher.quote(request(0, 10, 20), 0)[1:] == (ticks(84), ticks(168))
+    dispatcher.add_requests(request(0, 10, 20, earliest=ticks(90)))
+    dispatcher.dispatch(0)
+    assert dispatcher.eta_errors.etas(dispatcher.stops(0)) == [ticks(90), ticks(174)]
+
+
 def streets(points, edges):
     lon, lat = np.array(points, float).T / METERS_PER_DEGREE
     tail, head = np.array(edges).T

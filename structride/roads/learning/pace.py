@@ -79,9 +79,14 @@ class Pace:
 
     def current(self, hour: int) -> Floats:
         """Return the factors by area to plan with at the present moment, which lies in that hour."""
+        return self._cautious(self.expected(hour))
+
+    def expected(self, hour: int) -> Floats:
+        """Return those factors without any caution."""
         (taken, usual), lasting = self._sums[RECENT], self.lasting()
         today = (taken.sum() + RECENT_PRIOR) / ((usual * lasting).sum() + RECENT_PRIOR)
-        return self._cautious(today * lasting[hour])
+        factors: Floats = (today * lasting[hour]).clip(FASTEST, SLOWEST)
+        return factors
 
     def later(self) -> Floats:
         """Return the factors by [hour, area] to plan later hours with."""
@@ -89,7 +94,7 @@ class Pace:
 
     def _cautious(self, factors: Floats) -> Floats:
         """A promise that is too short costs more than one that is too long, so speeding up needs more evidence."""
-        planned: Floats = self.cushion * factors.clip(FASTEST, SLOWEST)
+        planned: Floats = self.cushion * factors
         planned[planned < 1] **= self.driving / (self.driving + FASTER_PRIOR)
         return planned
 
