@@ -32,6 +32,7 @@ from structride.store.connection import check_store
 from structride.store.embedded import embedded_server
 from structride.store.layout import DEFAULT_REGION, Keys
 from structride.store.other_regions import other_regions
+from structride.store.server_programs import program_for
 from structride.workers.traffic import Traffic
 from structride.workers.webhooks import Webhooks
 
@@ -84,7 +85,7 @@ def serve(
             redis, server = stack.enter_context(embedded_server(data_dir, names))
             children.append(server)
             chores.append(partial(keep_compacting, redis, names))
-            log.info("Keeping data in %s, with an embedded Redis server at %s.", data_dir, redis)
+            log.info("Keeping data in %s, with an embedded server at %s: %s.", data_dir, redis, program_for(data_dir))
         for region, city, _ in opened:
             check_store(redis, Keys(region.name), network=city.network, clock_speed=clock_speed)
         _name_unserved(redis, names, shared=shared)

@@ -15,8 +15,8 @@ import redis
 from redis.crc import key_slot
 
 from structride.runtime.processes import Child, own_command
-from structride.store.embedded import server_binary
 from structride.store.layout import Keys
+from structride.store.server_programs import bundled_binary
 
 SLOTS = 16_384
 NODE_TIMEOUT_MS = 2000
@@ -61,11 +61,11 @@ class Part(Child):
 
 
 class Rig(ExitStack):
-    """Everything ends with the block. With `tls`, a certificate and its key, servers speak nothing else."""
+    """Everything ends with the block. With `tls`, a certificate for localhost and its key, servers speak only TLS."""
 
     def __init__(self, folder: Path, *, binary: str | None = None, tls: tuple[Path, Path] | None = None) -> None:
         super().__init__()
-        self.folder, self._binary, self._tls = folder, binary or server_binary(), tls
+        self.folder, self._binary, self._tls = folder, binary or bundled_binary(), tls
         self.api_key, self.password = secrets.token_hex(16), secrets.token_hex(16)
         self.servers: list[Part] = []
         self.apis: list[Part] = []
@@ -97,6 +97,8 @@ class Rig(ExitStack):
         options = {"cluster-enabled": "yes", "cluster-node-timeout": NODE_TIMEOUT_MS, "masterauth": self.password}
         options |= {"repl-diskless-sync-delay": 0, "cluster-require-full-coverage": "no"}
         options |= {"cluster-replica-validity-factor": 0, "cluster-allow-replica-migration": "no"}
+        if self._tls:
+            options |= {"cluster-announce-hostname": "localhost", "cluster-preferred-endpoint-type": "hostname"}
         buses = [self._free_port() for _ in range(2 * primaries)]
         nodes = [self.start_server(options | {"cluster-port": bus}) for bus in buses]
         for number, node in enumerate(nodes):
@@ -144,7 +146,8 @@ class Rig(ExitStack):
         return (self.folder / f"{part.name}.log").read_text()
 
     def _url(self, servers: Sequence[Part]) -> str:
-        hosts = f":{self.password}@" + ",".join(f"127.0.0.1:{server.port}" for server in servers)
+        host = "localhost" if self._tls else "127.0.0.1"
+        hosts = f":{self.password}@" + ",".join(f"{host}:{server.port}" for server in servers)
         return f"rediss://{hosts}?ssl_ca_certs={self._tls[0]}" if self._tls else f"redis://{hosts}"
 
     def _start(self, kind: str, group: list[Part], command: list[str], flags: dict[str, str], port: int = 0) -> Part:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from structride import __version__
+from structride.app.cli.backups import backup, restore
 from structride.app.cli.demo import demo
 from structride.app.cli.learn import learn
 from structride.app.cli.prepare import prepare
@@ -19,7 +20,24 @@ from structride.app.cli.train import train
 from structride.errors import StructRideError
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-COMMANDS = demo, sample, prepare, learn, serve, worker, webhooks, replay, plan, loadtest, compare, sweep, size, train
+COMMANDS = (
+    demo,
+    sample,
+    prepare,
+    learn,
+    serve,
+    worker,
+    webhooks,
+    backup,
+    restore,
+    replay,
+    plan,
+    loadtest,
+    compare,
+    sweep,
+    size,
+    train,
+)
 for command in COMMANDS:
     cli.command()(command)
 

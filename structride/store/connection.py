@@ -1,6 +1,5 @@
 """Connects to a server, and checks that it and the data in it suit this process."""
 
-import contextlib
 import re
 from typing import Any, Protocol
 from urllib.parse import parse_qsl, urlsplit
@@ -23,14 +22,19 @@ REFUSED_OPTIONS = {
     **dict.fromkeys(("encoding", "encoding_errors", "legacy_responses"), "replies would be misread"),
 }
 LEAST_OPTIONS = {"socket_timeout": 2.5, "max_connections": 4}  # a read of a stream holds a connection for up to 2 s
+HOST_NAMES = (
+    "Use a host name that the certificate has. "
+    "On a cluster, also set cluster-announce-hostname, and cluster-preferred-endpoint-type to hostname."
+)
 
 Unavailable = redis.RedisError  # any failure of a call, after which a write may or may not have landed
 
 
-def connect(url: str, keys: Keys) -> redis.Redis:
+def connect(url: str, keys: Keys, **more: Any) -> redis.Redis:
     """Connect to the server that holds a region. The URL may name several nodes of a cluster, with commas between."""
     first, primary = _parse(url, keys)
     pool = redis.ConnectionPool.from_url(first, **OPTIONS, **_timeouts(TIMEOUT_SECONDS))
+    pool.connection_kwargs.update(more)
     if primary:
         pool.connection_class = following(primary, pool.connection_class)
     return redis.Redis.from_pool(pool)
@@ -95,13 +99,15 @@ def check_store(url: str, keys: Keys, *, network: Map, clock_speed: float, patie
         except Unavailable as error:
             passing = isinstance(error, redis.ConnectionError | redis.TimeoutError)
             if not (patient and passing) or isinstance(error, redis.AuthenticationError):
-                raise StoreError(f"Cannot use Redis at {without_password(url)}: {error}") from error
+                hint = f" {HOST_NAMES}" * ("IP address mismatch" in str(error))
+                raise StoreError(f"Cannot use Redis at {without_password(url)}: {error}{hint}") from error
 
 
 def open_region(client: redis.Redis, keys: Keys, *, network: Map, clock_speed: float) -> None:
     """Set a region up, or check that it was set up with this format and clock, and a map of this area."""
-    with contextlib.suppress(redis.exceptions.NoPermissionError):
-        _check_server(client.info())
+    check_server(client)
+    if client.hexists(keys.meta, "restoring"):
+        raise StoreError(f"Region {keys.region} is only partly restored. Run `structride restore` to its end.")
     stored = client.register_script(script("open"))(keys.declared, [FORMAT, network.fingerprint, clock_speed])
     elsewhere = "or start afresh with another --data-dir or Redis database"
     if int(stored[0]) > FORMAT:
@@ -114,7 +120,11 @@ def open_region(client: redis.Redis, keys: Keys, *, network: Map, clock_speed: f
         )
 
 
-def _check_server(info: Any) -> None:
+def check_server(client: redis.Redis) -> None:
+    try:
+        info: Any = client.info()
+    except redis.exceptions.NoPermissionError:
+        return
     if int(str(info["redis_version"]).split(".")[0]) < 7:
         raise StoreError(f"The server is Redis {info['redis_version']}. StructRide needs 7.0 or later.")
     if info["maxmemory_policy"] != "noeviction":

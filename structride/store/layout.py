@@ -21,6 +21,7 @@ class Keys:
     def __init__(self, region: str = DEFAULT_REGION) -> None:
         self.region = region
         self._prefix = prefix = f"structride:{{{region}}}:"
+        self.pattern = prefix + "*"
         self.meta, self.lease, self.vehicles = prefix + "meta", prefix + "lease", prefix + "vehicles"
         self.commands, self.pings, self.events = prefix + "commands", prefix + "pings", prefix + "events"
         self.schedules, self.set_aside = prefix + "schedules", prefix + "set-aside"

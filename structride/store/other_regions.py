@@ -1,6 +1,7 @@
 """Finds the regions that have data in a store besides those that a service was started with."""
 
 import contextlib
+import math
 import time
 from collections.abc import Iterator, Sequence
 from itertools import count
@@ -32,6 +33,15 @@ def other_regions(url: str, served: Sequence[str]) -> list[OtherRegion]:
     return sorted(found)
 
 
+def stored_regions(url: str) -> list[str]:
+    """Name every one, however long that takes, and fail if a server does not answer."""
+    names: set[str] = set()
+    for keys in _one_on_each_server(url, Keys()):
+        with connect(url, keys) as client:
+            names.update(_names(client, math.inf))
+    return sorted(names)
+
+
 def _one_on_each_server(url: str, own: Keys) -> list[Keys]:
     """A connection goes to the server that holds a region, so find a name that falls to each."""
     with contextlib.suppress(Unavailable), connect(url, own) as client:
@@ -44,8 +54,8 @@ def _one_on_each_server(url: str, own: Keys) -> list[Keys]:
     return [own]
 
 
-def _names(client: redis.Redis) -> Iterator[str]:
-    cursor, give_up = 0, time.monotonic() + SEARCH_FOR_SECONDS
+def _names(client: redis.Redis, seconds: float = SEARCH_FOR_SECONDS) -> Iterator[str]:
+    cursor, give_up = 0, time.monotonic() + seconds
     while time.monotonic() < give_up:
         page: Any = client.scan(cursor, match=Keys("*").meta, count=5000)
         cursor, keys = page

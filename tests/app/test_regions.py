@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import subprocess
 from datetime import datetime
 
 import polars as pl
@@ -12,10 +11,13 @@ from benchmarks.rig import Rig
 from structride.app.region_flags import Local, read_regions
 from structride.dispatch.settings import Settings
 from structride.errors import InputError, StoreError
-from structride.store.connection import check_store
+from structride.store.backups import restoring, taking
+from structride.store.connection import check_store, connect
 from structride.store.layout import Keys
+from structride.store.other_regions import stored_regions
 from tests.app.test_api import problem, receive
 from tests.support.service import Deployment, eventually
+from tests.support.tls import self_signed
 
 
 def north(place):
@@ -24,14 +26,10 @@ def north(place):
 
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
-    if not (shutil.which("redis-server") and shutil.which("openssl")):
-        pytest.skip("needs redis-server and openssl on PATH")
+    if not shutil.which("redis-server"):
+        pytest.skip("needs redis-server on PATH")
     folder = tmp_path_factory.mktemp("cluster")
-    certificate, key = folder / "certificate.pem", folder / "key.pem"
-    making = "openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=test -days 1"
-    words = [*making.split(), "-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
-    subprocess.run(words, check=True, capture_output=True)
-    with Rig(folder, binary=shutil.which("redis-server"), tls=(certificate, key)) as rig:
+    with Rig(folder, binary=shutil.which("redis-server"), tls=self_signed(folder, "DNS:localhost")) as rig:
         rig.start_cluster()
         yield rig
 
@@ -83,6 +81,15 @@ def test_each_request_and_vehicle_belongs_to_its_own_region(api, corner):
         api.post(f"/requests/{ride}/cancel").raise_for_status()
     assert api.delete("/vehicles/north cab").status_code == 204
     assert api.put("/vehicles/north cab", json=moving).json()["region"] == "default"
+
+
+def test_a_backup_finds_the_regions_on_every_primary_and_restores_to_one_server(api, rig, redis_url, tmp_path):
+    assert taking.back_up(rig.redis_url, tmp_path / "backup") == ["default", "north"]
+    restoring.restore(redis_url, tmp_path / "backup", ["default", "north"])
+    for request in api.json("/requests")["requests"]:
+        with connect(redis_url, keys := Keys(request["region"])) as client:
+            assert client.hget(keys.request(request["id"]), "status") == request["status"]
+    assert stored_regions(redis_url) == ["default", "north"]
 
 
 def test_a_failover_loses_no_accepted_request_and_no_schedule(api, rig, corner):
@@ -137,6 +144,19 @@ def test_a_region_pauses_while_its_slot_moves_and_then_follows_it(api, rig, corn
     eventually(lambda: api.post(f"/requests/{before}/cancel").status_code == 202)
     eventually(api.is_ready)
     assert rig.ask(target, "HGET", Keys("north").request(before), "status") == "cancelled"
+
+
+def test_a_cluster_that_announces_addresses_which_its_certificate_lacks_is_told_what_to_set(rig, town):
+    def announce(kind):
+        for node in rig.servers:
+            rig.ask(node, "CONFIG", "SET", "cluster-preferred-endpoint-type", kind)
+
+    announce("ip")
+    try:
+        with pytest.raises(StoreError, match="cluster-announce-hostname"):
+            check_store(rig.redis_url, Keys("other"), network=town.network, clock_speed=1)
+    finally:
+        announce("hostname")
 
 
 def test_a_wrong_password_or_certificate_is_named(rig, town):

@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from structride.store.embedded import embedded_server, server_binary
+from structride.store.embedded import embedded_server
+from structride.store.server_programs import bundled_binary
 from tests.support.service import ENVIRONMENT, ROOT, eventually
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
@@ -89,7 +90,7 @@ def test_the_compose_files_commands_make_a_healthy_service(deployment, tmp_path,
     assert services["api"]["environment"]["STRUCTRIDE_API_KEY"].startswith("${STRUCTRIDE_API_KEY:?")
     services["api"]["environment"]["STRUCTRIDE_API_KEY"] = key
     _, *options = map(local, services["redis"]["command"])
-    redis = deployment.start(command=[server_binary(), *options, "--port", redis_port, "--bind", "127.0.0.1"])
+    redis = deployment.start(command=[bundled_binary(), *options, "--port", redis_port, "--bind", "127.0.0.1"])
     redis.says("Ready to accept")
     processes = {}
     for name in ("api", "worker"):

@@ -279,7 +279,7 @@ def test_past_the_backlog_new_requests_are_refused_and_accepted_ones_served(stor
 
 def everything(client):
     """Return each key with its content as text."""
-    reads = {"hash": client.hgetall, "string": client.get, "stream": client.xrange}
+    reads = {"hash": lambda key: sorted(client.hgetall(key).items()), "string": client.get, "stream": client.xrange}
     reads["list"] = lambda key: client.lrange(key, 0, -1)
     return {
         key: str(reads.get(client.type(key), lambda key: client.zrange(key, 0, -1))(key)) for key in client.keys("*")
