@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The pins were resolved for Python 3.11. Later versions take the ranges in pyproject.toml.
 PINS = $(shell $(PYTHON) -c 'import sys; print("--constraint constraints.txt" * (sys.version_info[:2] == (3, 11)))')
 
-.PHONY: demo test lint openapi reference
+.PHONY: demo test lint openapi reference check-image check-lowest
 
 demo: .venv/installed
 	$(BIN)/structride demo $(ARGS)
@@ -23,6 +23,12 @@ openapi: .venv/installed
 
 reference: .venv/installed
 	$(BIN)/python -m structride.app.cli.reference docs/commands.md
+
+check-image: .venv/installed
+	$(BIN)/python deploy/check_image.py
+
+check-lowest:
+	.ci/lowest-versions --numprocesses 3 --dist loadfile $(ARGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed. Try: make PYTHON=python3.11")'

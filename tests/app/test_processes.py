@@ -40,7 +40,7 @@ def test_serve_starts_a_killed_worker_or_redis_again(deployment, corner):
     process, api = deployment.serve("--batch-seconds", 0.2, "--deadline-slack", 300)
     api.register("cab", corner(0, 0))
     rides = []
-    for word, name in (("valkey", "Redis"), (" worker", "The worker")):
+    for word, name in (("-server ", "Redis"), (" worker", "The worker")):
         rides.append(api.book(corner(0, 0), corner(12, 12)))
         os.kill(process.child(word), signal.SIGKILL)
         process.says(f"{name} ended with status -9. Starting it again")
