@@ -100,7 +100,8 @@ def take_a_ride(image: Image) -> None:
     with socket.create_server(("127.0.0.1", 0)) as spare:
         port = spare.getsockname()[1]
     shutil.copy(MAP, image.path("/map.osm"))
-    service = Child("The service", image.command("structride", "serve", "--network=/map.osm", f"--port={port}"))
+    flags = "--network=/map.osm", f"--port={port}", "--deadline-slack=600"  # the village's rides are short
+    service = Child("The service", image.command("structride", "serve", *flags))
 
     def wait_until(check: Callable[[], bool]) -> None:
         deadline = time.monotonic() + PATIENCE_SECONDS

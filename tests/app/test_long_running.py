@@ -68,13 +68,13 @@ def test_a_child_that_keeps_dying_is_started_less_often_and_not_while_something_
 def test_an_erased_ride_leaves_the_append_only_file(store, redis_url, tmp_path):  # noqa: F811
     def on_disk():
         with contextlib.suppress(FileNotFoundError):
-            return {b"node of the home" in file.read_bytes() for file in tmp_path.glob("redis/appendonlydir/*")}
+            return {b'"origin_node":"3"' in file.read_bytes() for file in tmp_path.glob("redis/appendonlydir/*")}
 
     def erase():
         eventually(lambda: store.client.info()["aof_rewrites"] and not store.client.info()["aof_rewrite_in_progress"])
-        store.book("r", "node of the home", "5")
+        store.book("r", "3", "5")
+        store.cancel("r")
         store.new_worker().batch()
-        store.client.delete(Keys().set_aside)
         assert True in on_disk()
         assert store.forget("request", "r") == "done"
         eventually(lambda: on_disk() == {False}, within=10)
