@@ -16,6 +16,7 @@ from structride.dispatch.settings import Settings
 from structride.dispatch.state.stops import ACTIONS
 from structride.roads.city import City
 from structride.roads.network import OUTSIDE, SNAP_LIMIT_METERS
+from structride.roads.resnapping import standing_node
 from structride.store.api_store import ApiStore
 from structride.store.async_connection import AsyncConnection
 from structride.store.connection import Unavailable
@@ -83,7 +84,7 @@ class Service:
 
     def road_node_at(self, place: Place, field: str) -> int:
         """A vehicle may be on a road where no rider may board."""
-        node = self.city.network.nearest_node(place.lat, place.lon)
+        node = standing_node(self.city.network, place.lat, place.lon)
         if node == OUTSIDE:
             raise self._outside(place, field)
         return node

@@ -1,4 +1,4 @@
-"""Finds the node for a stored place, whose node id may come from another map."""
+"""Finds the node for a ride's or a vehicle's place. A stored node id may come from another map."""
 
 import math
 from collections.abc import Sequence
@@ -31,3 +31,14 @@ def vehicle_node(network: Network, node_id: str, place: Sequence[float], *, with
     if named is None or (within < math.inf and math.dist(network.points[named], network.meters(lat, lon)[0]) > within):
         return network.nearest_node(lat, lon, limit=math.inf)
     return named
+
+
+def standing_node(network: Network, lat: float, lon: float) -> int:
+    """Return the node of a vehicle that stands here, or OUTSIDE. At a kerb, it is the node of a stop made there."""
+    node = network.nearest_node(lat, lon)
+    if network.has_streets:
+        (kerb,), (point,) = network.meeting_points([lat], [lon])
+        here, stop = network.meters([lat, point[0]], [lon, point[1]])
+        if kerb != OUTSIDE and (node == OUTSIDE or math.dist(here, stop) <= math.dist(here, network.points[node]) + 1):
+            return int(kerb)
+    return node

@@ -9,6 +9,7 @@ from structride.dispatch.tracking.map_matching import PING
 from structride.roads.city import City
 from structride.roads.learning.pace import Pace
 from structride.roads.network import METERS_PER_DEGREE, Network
+from structride.roads.resnapping import standing_node
 from structride.roads.roadmap import RoadMap
 from structride.units import ticks
 from tests.support.cities import both_ways, dispatcher_with, make_city, plan, request
@@ -149,3 +150,15 @@ def test_a_vehicle_that_passes_the_node_for_the_meeting_point_is_arriving_and_wa
         dispatcher.report_positions(np.array([ping(0, second, 95, heading=np.nan)], PING))
         dispatcher.dispatch(ticks(second))
     assert plan(dispatcher, 0) == ""
+
+
+def test_a_vehicle_at_the_kerb_of_a_one_way_street_need_not_go_round_the_block_for_a_rider_there():
+    city = streets(
+        [(0, 0), (200, 0), (200, 200), (0, 200), (300, 100)], [(0, 1), (1, 2), (2, 3), (3, 0), (2, 4), (4, 1)]
+    )
+    here = 0, 150 / METERS_PER_DEGREE
+    stop = city.network.snap_one(*here)
+    dispatcher = dispatcher_with(city, (standing_node(city.network, *here), 4), supervised=True)
+    for _ in range(2):
+        assert dispatcher.quote(request(0, stop, city.network.node_named["3"]), 0)[1] == 0
+        dispatcher.report_positions(np.array([ping(0, 0, 150, heading=np.nan)], PING))

@@ -24,6 +24,7 @@ AT_NODE_METERS = 15.0  # this near a node, a vehicle with nowhere to go has move
 NOISE_METERS = 60.0  # this near where it stands or stops, a vehicle is there
 LINGERS = ticks(20)  # near its stop for this long, it is not passing by on another street
 TICKS_A_METER = TICKS_PER_SECOND / 6  # on the last metres to a meeting point
+FASTEST_STREET = 14  # metres a second. On a faster road, a ping with no heading is not from a parked vehicle
 TURN_ROUND = ticks(TURN_ROUND_SECONDS)
 
 
@@ -45,7 +46,7 @@ class MapMatcher:
             found = np.array([self.meeting_points.get(name, (np.nan, np.nan)) for name in names]).reshape(-1, 2)
             spots[busy] = np.where(np.isnan(found), spots[busy], found)
         points = city.network.meters(pings["lat"], pings["lon"])
-        apply_pings(fleet, pings, points, spots, self._came_by, city.streets, roads)
+        apply_pings(fleet, pings, points, spots, self._came_by, city.streets, roads, city.network.has_streets)
 
     def after_batch(self, told: Ints, fleet: Schedules, city: City, roads: Roads) -> None:
         if city.network.has_streets and len(self._came_by):
@@ -59,7 +60,14 @@ class MapMatcher:
 
 @kernel
 def apply_pings(
-    fleet: Schedules, pings: Records, points: Floats, spots: Floats, came_by: Ints, streets: Streets, roads: Roads
+    fleet: Schedules,
+    pings: Records,
+    points: Floats,
+    spots: Floats,
+    came_by: Ints,
+    streets: Streets,
+    roads: Roads,
+    has_kerbs: bool,
 ) -> None:
     """Move each vehicle to its ping, unless it has given a later report.
 
@@ -74,6 +82,8 @@ def apply_pings(
         there = vehicle.length > 0 and _gap(spots[row], points[row]) <= near
         vehicle.at_stop_since = min(vehicle.at_stop_since, ping.time) if there else NEVER
         node, ready, edge = _locate(vehicle, stops, ping, points[row], spots[row], streets, roads)
+        if has_kerbs and edge != NONE and _is_parked_on_one_way(vehicle, ping, edge, streets, roads):
+            node, ready = roads.graph.tail[edge], ping.time  # the node of a stop made there
         came_by[ping.vehicle] = NONE if np.isnan(ping.heading) else edge
         ready += _turning_time(vehicle, stops, node, came_by, ping.vehicle, streets, roads)
         note_report(vehicle, ping.time)
@@ -134,6 +144,14 @@ def _locate(
         if _gap(roads.points[nearer], point) <= AT_NODE_METERS:
             return nearer, ping.time, edge
     return head, ready, edge
+
+
+@inner
+def _is_parked_on_one_way(vehicle: Record, ping: Record, edge: int, streets: Streets, roads: Roads) -> bool:
+    if vehicle.length or vehicle.goal != NOWHERE or not np.isnan(ping.heading) or streets.back[edge] != NONE:
+        return False
+    meters = _gap(roads.points[roads.graph.tail[edge]], roads.points[roads.graph.head[edge]])
+    return bool(meters * TICKS_PER_SECOND < FASTEST_STREET * roads.graph.travel_time[edge])
 
 
 @inner
