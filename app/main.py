@@ -15,6 +15,7 @@ from structride.app.problems import answer_with_problems, documented
 from structride.app.public_url import PublicUrl, serve_at
 from structride.app.regions import Regions
 from structride.app.routes import (
+    changes,
     console,
     desk,
     edges,
@@ -25,18 +26,23 @@ from structride.app.routes import (
     places,
     request_socket,
     requests,
+    series,
+    shifts,
     tokens,
     vehicle_socket,
     vehicles,
 )
-from structride.app.schemas.common import Place, Problem
+from structride.app.schemas.common import Conflict, Place, Problem
 from structride.app.security.credentials import PUBLIC, Access, Claim
 from structride.app.security.gate import Gate
 from structride.app.security.limits import Limits
 
 ROUTES = (
     requests,
+    changes,
+    series,
     vehicles,
+    shifts,
     lists,
     tokens,
     export,
@@ -89,7 +95,7 @@ def create_app(
     answer_with_problems(app)
     app.add_middleware(Gate, access, limits)
     if access.keys:  # there are no cookies, so another site's page can do only what its own token allows
-        exposed = ["Location", "Retry-After", "X-Request-ID"]
+        exposed = ["Location", "Preference-Applied", "Retry-After", "X-Request-ID"]
         app.add_middleware(
             CORSMiddleware, allow_origins=["*"], allow_methods=["*"], allow_headers=["*"], expose_headers=exposed
         )
@@ -105,8 +111,10 @@ def _complete_document(app: FastAPI) -> None:
     describe = app.openapi
 
     def with_problems() -> dict[str, Any]:
-        document, problem = describe(), Problem.model_json_schema(ref_template="#/components/schemas/{model}")
-        document["components"]["schemas"].update(problem.pop("$defs"), Problem=problem)
+        document = describe()
+        for model in (Problem, Conflict):
+            schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
+            document["components"]["schemas"].update(schema.pop("$defs"), **{model.__name__: schema})
         _describe_gate(document)
         if regions := getattr(app.state, "regions", None):
             network, schemas = regions.first.city.network, document["components"]["schemas"]

@@ -12,6 +12,7 @@ from structride.app.rules.area import ServiceArea
 from structride.app.rules.service_rules import Operation
 from structride.app.schemas.common import Place
 from structride.app.security.limits import Limits
+from structride.app.verdicts import compiling
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.stops import ACTIONS
 from structride.roads.city import City
@@ -22,6 +23,7 @@ from structride.store.async_connection import AsyncConnection
 from structride.store.connection import Unavailable
 from structride.store.finding import Finder
 from structride.store.lists import Lists
+from structride.store.plan_store import PlanStore
 from structride.store.records import Offer, StoredPing
 from structride.store.schedule_feed import ScheduleFeed
 from structride.store.watcher import Watcher
@@ -45,6 +47,7 @@ class Service:
             ScheduleFeed(self.connection),
             Lists(self.connection),
         )
+        self.plan = PlanStore(self.connection)
         self.rides = Watcher(self.store.read_watched, every=RIDES_EVERY_SECONDS)
         self.grants = Watcher(self.store.grants, every=GRANTS_EVERY_SECONDS)
         self.finder = Finder(self.connection)
@@ -70,11 +73,7 @@ class Service:
                 task.cancel()
 
     def travel_time(self, origin: int, destination: int, at: int | None) -> int:
-        """Return the ticks of a drive that begins at that time, or now. It is at least CLOSED if no way is open."""
-        hourly = self._traffic.hourly
-        if hourly is None or at is None or at < self._traffic.valid_until:
-            return self.city.travel_time(origin, destination)
-        return hourly.travel_time(origin, destination, at)
+        return self._traffic.travel_time(origin, destination, at)
 
     def node_at(self, place: Place, field: str) -> int:
         node = self.city.network.snap_one(place.lat, place.lon)
@@ -129,9 +128,11 @@ class Service:
             status = outcome.removeprefix("request_")
             raise Refusal(409, outcome, f"The stop is off this vehicle's schedule: its request is {status}.")
 
-    async def report_on_the_way(self, vehicle_id: str, stop_id: str) -> None:
+    async def report_progress(self, kind: str, vehicle_id: str, stop_id: str) -> None:
         request_id, _, action = stop_id.rpartition(".")
-        outcome = await self.store.on_the_way(vehicle_id, request_id, action)
+        if kind == "boarding" and action == "dropoff":
+            raise Refusal(409, "not_a_pickup", "Only a pickup has boarding.")
+        outcome = await self.store.note_progress(kind, vehicle_id, request_id, action)
         if outcome == "unknown_vehicle":
             raise unknown("vehicle", vehicle_id)
         if outcome != "done":
@@ -140,6 +141,8 @@ class Service:
     async def quote(self, offer: Offer) -> dict[str, Any]:
         offer.booking.pop("rider", None)
         if answer := await self.store.quote(offer):
+            if "compiling" in answer:
+                raise compiling()
             return answer
         raise Refusal(503, "no_worker", "No worker answered in time.")
 

@@ -32,7 +32,7 @@ async def book_and_cancel(url: str, network: Network, count: int) -> None:
 
         async def one(name: str) -> None:
             offer = Offer(ride | {"id": name}, 3000, 9000)
-            await store.accept(offer, idempotency_key=name, body="", most_backlog=count)
+            await store.accept([offer], most_bookings=10**9, idempotency_key=name, body="", most_backlog=count)
             await store.cancel(name)
 
         for first in range(0, count, AT_ONCE):

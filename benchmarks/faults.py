@@ -15,6 +15,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from benchmarks.fault_bookings import Bookers
 from benchmarks.rig import NODE_TIMEOUT_MS, Part, Rig, wait_until
 from structride.inputs.fleets import make_fleet
 from structride.roads.cache.prepared import open_city
@@ -30,10 +31,10 @@ FAULTS = list(product(("kill", "pause"), ("api", "worker", "redis")))
 LONGEST_PAUSE = {"api": 1.5, "worker": 3, "redis": 6}
 SPEED, VEHICLES, REQUESTS_A_SECOND = 30, 60, 10
 LONGEST_FAULT_SECONDS = 60
-# What may follow each status. The load has no cancellations and no no-shows.
+# What may follow each status. Only bookings ahead are cancelled, and the load has no no-shows.
 NEXT = {
     "": {"pending"},
-    "pending": {"assigned", "onboard", "expired"},
+    "pending": {"assigned", "onboard", "expired", "cancelled"},
     "assigned": {"assigned", "pending", "onboard", "expired"},
     "onboard": {"completed"},
 }
@@ -47,13 +48,16 @@ def run(folder: Path, *, faults: int, seed: int, cluster: bool = False) -> dict[
     trips = generate_trips(city.network, seconds * REQUESTS_A_SECOND, seconds * SPEED, seed=seed)
     fleet = make_fleet(city.network, VEHICLES, path=None, capacity=None, seed=seed)
     flags = f"--network={folder / 'city'}", f"--clock-speed={SPEED}", "--deadline-slack=300"
-    with Rig(folder) as rig, ThreadPoolExecutor(2) as threads:
+    with Rig(folder) as rig, ThreadPoolExecutor(3) as threads:
         rig.start_cluster() if cluster else rig.start_server()
         for _ in range(2):
             rig.start_api(*flags)
             rig.start_worker(*flags, "--retention-seconds=1e8")
         scenario, over = Scenario(city, trips, fleet, start_seconds=0), threading.Event()
         test = LoadTest(scenario, rig.url, speed=SPEED, connect_within=120, api_key=rig.api_key)
+        bookers = Bookers(rig, city.network, seed)
+        booking = threads.submit(bookers.run, over)
+        wait_until(lambda: bookers.ready.is_set() or booking.done(), "the buses' shifts", 240)
         striking = threads.submit(_strike, rig, test, faults, random.Random(seed), over)
         watching = threads.submit(_watch_schedules, rig, over)
         try:
@@ -61,12 +65,14 @@ def run(folder: Path, *, faults: int, seed: int, cluster: bool = False) -> dict[
         finally:
             over.set()
         done, (looks, violations) = striking.result(), watching.result()
-        violations |= _audit(rig, set(test.observations.due))
+        violations |= booking.result()
+        violations |= _audit(rig, set(test.observations.due), bookers.accepted)
         violations |= {name: summary[name] for name in ("lost", "duplicated", "refused")}
         violations["version did not rise on a socket"] = summary["errors"].get("schedule version did not rise", 0)
         violations["answered 500"] = summary["errors"].get("HTTP 500", 0)
         violations["traceback in a log"] = sum("Traceback" in rig.log(part) for part in rig.apis + rig.workers)
     seen = {name: summary[name] for name in ("requests", "served", "expired", "errors", "run_seconds")}
+    seen["bookings"] = dict(sorted(bookers.done.items()))
     return {"faults": dict(sorted(done.items())), **seen, "looks_at_schedules": looks, "violations": violations}
 
 
@@ -141,7 +147,7 @@ def _watch_schedules(rig: Rig, over: threading.Event) -> tuple[int, dict[str, in
     return looks, {"on two stored schedules at once": len(twice)}
 
 
-def _audit(rig: Rig, accepted: set[str]) -> dict[str, int]:
+def _audit(rig: Rig, accepted: set[str], booked: set[str]) -> dict[str, int]:
     """Set the riders' 202s beside what is stored, and follow each request's history."""
     client: Any = connect(rig.redis_url, KEYS)
     with client:
@@ -149,12 +155,13 @@ def _audit(rig: Rig, accepted: set[str]) -> dict[str, int]:
     status, wrong = dict[str, str](), set[str]()
     for _, change in history:
         request, before = change["request"], status.get(change["request"], "")
-        if change["previous"] != before or change["status"] not in NEXT.get(before, ()):
+        allowed = {before} if change["event"] else NEXT.get(before, ())  # a confirmation, or a change of terms
+        if change["previous"] != before or change["status"] not in allowed:
             wrong.add(request)
         status[request] = change["status"]
     return {
-        "accepted and not stored": len(accepted - stored),
-        "stored twice for one key": len(stored - accepted),
+        "accepted and not stored": len((accepted | booked) - stored),
+        "stored twice for one key": len(stored - accepted - booked),
         "impossible history": len(wrong),
         "never ended": sum(status.get(request) not in ("completed", "expired") for request in accepted),
     }

@@ -77,3 +77,9 @@ groups:
         for: 5m
         labels: {severity: ticket}
         annotations: {summary: "{{ $labels.instance }} holds 80% of the sockets that it may."}
+
+      - alert: RidesNeedAttention
+        expr: max by (region) (structride_open_alerts) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.region }} has rides with an alert. GET /requests?alert=true lists them."}

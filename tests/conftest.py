@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from structride.dispatch.warmup import two_node_city
+from structride.dispatch.warmup import BOOKING_PARTS, two_node_city, warm_up
 from structride.roads.cache.prepared import open_city
 from structride.roads.city import City
 from structride.simulation.replay.runner import warm_up_replay
@@ -35,6 +35,7 @@ def compiled(tmp_path_factory, worker_id):
     with (tmp_path_factory.getbasetemp().parent / "compiling").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         warm_up_replay()
+        warm_up(more=BOOKING_PARTS)
 
 
 @pytest.fixture(scope="session")

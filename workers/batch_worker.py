@@ -4,12 +4,16 @@ import contextlib
 import logging
 import threading
 import time
+from collections import deque
 
 from structride.dispatch.settings import Settings
+from structride.dispatch.warmup import BOOKING_PARTS, warm_up_in_background
 from structride.inputs.trips import read_history
 from structride.store.connection import Unavailable, connect, open_region
+from structride.store.records import Offer
 from structride.store.worker_store import Superseded, WorkerStore
 from structride.units import TICKS_PER_SECOND, ticks
+from structride.workers.live_plan import needs_planner
 from structride.workers.live_state import LiveState
 from structride.workers.new_map import move_to_map
 from structride.workers.retention import Retention
@@ -19,9 +23,13 @@ from structride.workers.traffic import Traffic
 RETRY_SECONDS = 0.1
 RENEW_SECONDS = 0.25
 QUOTE_EVERY_SECONDS = 0.04
+IMPROVING_STEP_SECONDS = 0.01  # allowed for the last step before a look at the quotes
+FASTEST_WITHOUT_PLANNER = 10  # with a faster clock, bookings would fall due while it is still being compiled
+QUOTES_AT_ONCE = 200
 SHORTEST_LEASE, LONGEST_LEASE = 0.75, 4
 LONGEST_STRETCH = 60
 SWEEP_EVERY_SECONDS = 1
+DECIDE_FOR_SECONDS = 0.1  # at a stretch, so that a rush of bookings holds up neither batches nor the lease
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +46,8 @@ class BatchWorker:
         self._lease = lease = min(max(1.5 * period, SHORTEST_LEASE), LONGEST_LEASE)
         self._store = WorkerStore(self._client, self._keys, lease_seconds=lease, ready_seconds=2 * period + lease)
         self._said = ""
+        self._can_plan = warm_up_in_background(traffic.city, BOOKING_PARTS)
+        self._quotes: deque[Offer] = deque()
         self._demand_history = read_history(traffic.city, settings, traffic.time_of_day)
 
     def run(self, stop: threading.Event) -> None:
@@ -61,10 +71,18 @@ class BatchWorker:
         began = time.perf_counter()
         checkpoint = worker_store.take_lease()
         if checkpoint is None:
-            self._say(logging.INFO, "Another worker holds the lease. Standing by.")
+            if self._can_plan.is_set():
+                self._say(logging.INFO, "Another worker holds the lease. Standing by.")
+            return
+        if not self._can_plan.is_set() and (self._speed > FASTEST_WITHOUT_PLANNER or needs_planner(checkpoint)):
+            worker_store.give_up_lease()
+            while not (self._can_plan.wait(RETRY_SECONDS) or stop.is_set()):
+                pass
             return
         move_to_map(worker_store, checkpoint, self._traffic.city.network)
-        state = LiveState(self._traffic.city, self._settings, checkpoint)
+        state = LiveState(
+            self._traffic.city, self._settings, checkpoint, int(worker_store.renew_lease()), self._traffic
+        )
         state.learning.follow(self._traffic)
         if self._demand_history:
             state.dispatcher.algorithm.expect(self._demand_history)
@@ -79,9 +97,14 @@ class BatchWorker:
             began = time.perf_counter()
             stopwatch.lap("idle")
             now = worker_store.renew_lease()
+            state.can_plan = self._can_plan.is_set()
             pings = worker_store.read_pings()  # first, so that each one's vehicle is among the commands read
-            state.apply(worker_store.read_commands(), pings)
+            state.apply(worker_store.read_commands(), pings, int(now))
             stopwatch.lap("input")
+            stop_deciding = time.perf_counter() + DECIDE_FOR_SECONDS
+            while (more := state.decide_next()) and time.perf_counter() < stop_deciding:
+                pass
+            stopwatch.lap("bookings")
             if now >= due:
                 self._traffic.check()
                 state.learning.follow(self._traffic)
@@ -94,13 +117,26 @@ class BatchWorker:
                 worker_store.commit(batch)
                 stopwatch.lap("commit")
                 due = (int(now) // step + 1) * step
+            elif state.has_answers:
+                self._outlast(began)
+                worker_store.commit(state.answers(int(now)))
+                stopwatch.lap("commit")
             if began > self._sweep_at:
                 self._sweep(time.perf_counter())
                 stopwatch.lap("retention")
             wake = began + min((due - now) / TICKS_PER_SECOND / self._speed, RENEW_SECONDS)
-            self._answer_quotes(state, int(now))
-            while (left := wake - time.perf_counter()) > 0 and not stop.wait(min(left, QUOTE_EVERY_SECONDS)):
-                self._answer_quotes(state, int(now))
+            self._pass_time(state, int(now), 0 if more else wake, stop)
+
+    def _pass_time(self, state: LiveState, now: int, until: float, stop: threading.Event) -> None:
+        """Answer quotes and improve the plan, until that time or until a command needs its answer."""
+        while not self._answer_quotes(state, now) and (left := until - time.perf_counter()) > 0:
+            look_at = time.perf_counter() + min(left, QUOTE_EVERY_SECONDS)
+            state.stopwatch.lap("idle")
+            while time.perf_counter() < look_at - IMPROVING_STEP_SECONDS and state.dispatcher.bookings.improve(now):
+                pass
+            state.stopwatch.lap("improving")
+            if stop.wait(max(look_at - time.perf_counter(), 0)):
+                return
 
     def _outlast(self, began: float, at_least: float = 0) -> None:
         """Keep the lease longer than the work takes, or two workers would take it from each other for ever."""
@@ -113,9 +149,20 @@ class BatchWorker:
                 return
         self._sweep_at = now + SWEEP_EVERY_SECONDS
 
-    def _answer_quotes(self, state: LiveState, now: int) -> None:
-        if offers := self._store.take_quotes():
-            self._store.answer_quotes({offer.booking["id"]: state.quote(offer, now) for offer in offers})
+    def _answer_quotes(self, state: LiveState, now: int) -> bool:
+        """Tell whether there is more to answer. A quote ahead may take long, so the rest wait their turn."""
+        urgent, offers = self._store.take_questions(max(QUOTES_AT_ONCE - len(self._quotes), 0))
+        if not urgent:  # or else they must count that command
+            self._quotes += offers
+        answers, until = {}, time.perf_counter() + DECIDE_FOR_SECONDS
+        while self._quotes and time.perf_counter() < until:
+            offer = self._quotes.popleft()
+            answers[offer.booking["id"]] = state.quote(offer, now)
+        if answers:
+            self._store.answer_quotes(answers)
+        if urgent:
+            self._quotes += offers
+        return urgent or bool(self._quotes)
 
     def _say(self, level: int, message: str) -> None:
         """Log a change of state once, however often it is met."""

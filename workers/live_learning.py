@@ -32,6 +32,7 @@ class LiveLearning:
     def follow(self, traffic: Traffic) -> None:
         """Take up the times that are now in force."""
         city, self._in_force, self._dispatcher.eta_errors.cushion, self._hour = traffic.in_force
+        self._dispatcher.bookings.hourly = traffic.hourly
         if city is not self._dispatcher.city:
             self._dispatcher.set_travel_times(city)
             self._timer.times_changed()

@@ -10,29 +10,46 @@ import numpy as np
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.search.quotes import NO_OBSTACLE
 from structride.dispatch.settings import Settings
-from structride.dispatch.state.pool import Obstacle
-from structride.dispatch.state.stops import ACTIONS, DROPOFF, NOWHERE, PICKUP
+from structride.dispatch.state.changes import Changes
+from structride.dispatch.state.stops import ABSENT, ACTIONS, DROPOFF, NOWHERE, PICKUP
 from structride.dispatch.tracking.trust import hear_from, trust
-from structride.kernels.arrays import Ints, Records
+from structride.kernels.arrays import Ints
 from structride.roads.city import City
 from structride.roads.resnapping import vehicle_node
 from structride.runtime.stopwatch import Stopwatch
-from structride.store.records import Offer, Position, StoredSchedule, about_stop, encode, meeting_point
+from structride.store.records import (
+    Booking,
+    Offer,
+    Position,
+    StoredSchedule,
+    Verdict,
+    about_stop,
+    encode,
+    is_ahead,
+    meeting_point,
+)
 from structride.store.worker_store import Batch, Checkpoint, Entry
 from structride.workers.console_notes import ConsoleNotes
+from structride.workers.live_bookings import LiveBookings, is_undecided
 from structride.workers.live_learning import LiveLearning
 from structride.workers.live_pings import LivePings
+from structride.workers.live_plan import LivePlan
 from structride.workers.live_positions import LivePositions
 from structride.workers.numbering import Requests, Vehicles, request_row
+from structride.workers.shortfalls import as_shortfall, reason_for
+from structride.workers.traffic import Traffic
 
 log = logging.getLogger(__name__)
 
 
 class LiveState:
-    def __init__(self, city: City, settings: Settings, checkpoint: Checkpoint) -> None:
+    def __init__(
+        self, city: City, settings: Settings, checkpoint: Checkpoint, now: int, traffic: Traffic | None = None
+    ) -> None:
         self.stopwatch = Stopwatch()
         self.dispatcher = Dispatcher(city, settings, supervised=True, explain=True, lap=self.stopwatch.lap)
         self.dispatcher.algorithm.live = True
+        self.dispatcher.bookings.hourly = traffic.hourly if traffic else None
         self._network = city.network
         self._requests, self._vehicles = Requests(city.network), Vehicles(self.dispatcher)
         self.dispatcher.matcher.meeting_points = self._requests.meeting_points
@@ -42,11 +59,17 @@ class LiveState:
         self._notes = ConsoleNotes(self.dispatcher, self._requests, self._vehicles)
         self._pings = LivePings(self._vehicles.number)
         self._positions = LivePositions(self.dispatcher, self._vehicles, checkpoint.slots)
-        self._batch = Batch()
+        self._plan = LivePlan(self.dispatcher, self._requests, self._vehicles)
+        travel_time = traffic.travel_time if traffic else lambda source, target, _: city.travel_time(source, target)
+        self._bookings = LiveBookings(self.dispatcher, self._requests, self._vehicles, self._plan, travel_time)
+        self._batch, self._now = Batch(), now
+        self.can_plan = True  # or else the planner's kernels are not ready, and bookings wait for them
         self._restore(checkpoint)
 
-    def apply(self, commands: Iterable[Entry], pings: Iterable[Entry]) -> None:
+    def apply(self, commands: Iterable[Entry], pings: Iterable[Entry], now: int) -> None:
         """Take in stream entries. One that cannot be applied is set aside, and the rest go on."""
+        self._now = now
+        self._plan.roll_on(now)
         for entry in commands:
             self._batch.requests_read += entry[1].get("kind") == "request"
             self._attempt(self._apply_command, entry)
@@ -61,19 +84,48 @@ class LiveState:
             self._moved.append(numbers)
         self.learning.take_reports()
 
+    def decide_next(self) -> bool:
+        """Answer the booking that has waited longest. Tell whether there was one."""
+        if not (self.can_plan and self._bookings.has_due(self._now)):
+            return False
+        entry = "", {"kind": "request", "request": self._bookings.due.popleft()}
+        self._attempt(lambda fields: self._bookings.decide(fields["request"], self._now, self._batch), entry)
+        return True
+
+    @property
+    def has_answers(self) -> bool:
+        """Whether someone is waiting for what the next commit holds."""
+        return bool(self._batch.verdicts or self._batch.updates)
+
     def dispatch(self, now: int) -> Batch:
-        """Run a batch, and return all that has changed since the last one."""
+        """Run a batch, and return all that has changed since the last commit."""
         self._batch.checkpoint["learned"].update(self.learning.to_store(now))
-        changes, batch, requests = self.dispatcher.dispatch(now), self._batch, self._requests
-        batch.time, batch.pool = now, int(self.dispatcher.state.pool.size[0])
-        batch.notes = self._notes.notes_on(changes)
+        changes = self.dispatcher.dispatch(now)
+        self._batch.notes = self._notes.notes_on(changes)
+        if learned := self.dispatcher.algorithm.learned():
+            self._batch.checkpoint["learned"][self.dispatcher.settings.algorithm] = encode(learned)
+        return self._close(changes, now)
+
+    def answers(self, now: int) -> Batch:
+        """Return all that has changed since the last commit, without running a batch."""
+        self._batch.matched = False
+        return self._close(self.dispatcher.take_changes(), now)
+
+    def _close(self, changes: Changes, now: int) -> Batch:
+        batch, requests = self._batch, self._requests
+        batch.time, batch.pool = now, int(self.dispatcher.state.pool.size[0]) + len(self._bookings.due)
+        self._plan.lift_broken_pins(batch)
+        self._bookings.note(changes, self._plan.save(batch), now, batch)
+        for number, refusal in changes.refusals.items():
+            shortfall = as_shortfall(refusal, requests[number], self.dispatcher)
+            batch.updates.setdefault(requests.name(number), {})["shortfall"] = encode(shortfall)
         for number, delay in changes.released:
             requests.delay(number, delay)
             batch.released.append(requests.name(number))
         for number in changes.no_shows:
             batch.ended[requests.close(number)] = "no_show", "rider_absent"
         for number, obstacle in changes.expired.tolist():
-            batch.ended[requests.close(number)] = "expired", Obstacle(obstacle).name.lower()
+            batch.ended[requests.close(number)] = "expired", reason_for(obstacle, self.dispatcher)
         told = [number for number in changes.vehicles.tolist() if number in self._vehicles.details]
         batch.schedules = {self._vehicles.names[number]: self._schedule(number) for number in told}
         self._checkpoint_vehicles(self._replanned.union(told), changes.silenced)
@@ -81,20 +133,21 @@ class LiveState:
             batch.checkpoint["plans"][name] = batch.checkpoint["positions"][name] = None
             self._positions.forget(name, batch)
         batch.positions = self._positions.take_changed()
-        if learned := self.dispatcher.algorithm.learned():
-            batch.checkpoint["learned"][self.dispatcher.settings.algorithm] = encode(learned)
         batch.checkpoint["bookings"], requests.unsaved = requests.unsaved, {}
         self._batch, self._replanned, self._moved = Batch(), set(), []
         return batch
 
     def quote(self, offer: Offer, now: int) -> dict[str, Any]:
-        booking, earliest = offer.booking, max(now, offer.booking["earliest"])
-        booking["earliest"] = earliest
-        booking["pickup_deadline"] = earliest + offer.until_pickup
-        booking["dropoff_deadline"] = earliest + offer.until_dropoff
-        obstacle, pickup, dropoff = self.dispatcher.quote(request_row(booking, self._network), now)
-        reason = None if obstacle == NO_OBSTACLE else Obstacle(obstacle).name.lower()
-        return {"reason": reason, "now": now, "pickup_eta": pickup, "dropoff_eta": dropoff, "booking": booking}
+        booking = offer.made_at(now)
+        if is_ahead(booking):
+            answer = self._bookings.quote(booking, now) if self.can_plan else {"compiling": True}
+            return answer | {"now": now, "booking": booking}
+        obstacle, pickup, dropoff = self.dispatcher.quote(row := request_row(booking, self._network), now)
+        answer = {"now": now, "booking": booking, "pickup_eta": pickup, "dropoff_eta": dropoff, "reason": None}
+        if obstacle == NO_OBSTACLE:
+            return answer
+        shortfall = as_shortfall(self.dispatcher.refusal(row, now), booking, self.dispatcher)
+        return answer | {"reason": reason_for(obstacle, self.dispatcher), "shortfall": shortfall}
 
     def _attempt(self, step: Callable[[dict[str, str]], None], entry: Entry) -> None:
         entry_id, fields = entry
@@ -102,25 +155,43 @@ class LiveState:
             step(fields)
         except Exception as error:
             log.warning("Set stream entry %s aside: %r", entry_id, error)
-            kept = {name: text for name, text in fields.items() if name != "booking"}  # which may have to be erased
+            kept = {
+                name: text for name, text in fields.items() if name not in ("booking", "terms")
+            }  # they are personal
             self._batch.set_aside.append((encode((entry_id, kept)), repr(error)))
             if fields.get("kind") == "request" and "request" in fields:
                 self._batch.ended[fields["request"]] = "expired", "not_dispatchable"
+                self._drop(fields["request"])
+            if "proposal" in fields:
+                self._note_verdict(fields, Verdict(code="not_dispatchable"))
+
+    def _drop(self, name: str) -> None:
+        if (number := self._requests.number.get(name)) is not None:  # it may have ended meanwhile
+            self.dispatcher.cancel(number)
+            self._requests.close(number)
+
+    def _note_verdict(self, proposal: dict[str, str], verdict: Verdict) -> None:
+        self._batch.verdicts.append(verdict | {"proposal": proposal["proposal"], "request": proposal["request"]})
+        self._batch.counts[f"verdict:{proposal['kind']}:{verdict['code']}"] += 1
 
     def _apply_command(self, fields: dict[str, str]) -> None:
         kind, time, requests = fields["kind"], int(np.int64(fields["time"])), self._requests
         if kind == "request":
-            self._add(requests.open(json.loads(fields["booking"])), time)
+            self._add(json.loads(fields["booking"]))
         elif kind == "cancel":
-            if (number := requests.number.get(fields["request"])) is not None:  # it may have ended meanwhile
-                self.dispatcher.cancel(number)
-                requests.close(number)
+            self._drop(fields["request"])
+        elif "proposal" in fields:
+            verdict = (
+                self._bookings.judge(fields, self._now, self._batch) if self.can_plan else Verdict(code="compiling")
+            )
+            self._note_verdict(fields, verdict)
         elif kind == "vehicle":
             node = fields["node"]
             if place := json.loads(fields.get("place", "null")):  # the API may have had another map
                 node = self._network.ids[vehicle_node(self._network, node, place, within=1)]
             self._replanned.add(self._vehicles.put(fields["vehicle"], json.loads(fields["details"]), node, time))
         elif kind == "removal":
+            self._plan.set_roster(self._vehicles.number[fields["vehicle"]], None, self._now, force=True)
             self._replanned.add(self._vehicles.remove(fields["vehicle"], time))
         elif kind in ACTIONS:
             vehicle, action = self._vehicles.number[fields["vehicle"]], ACTIONS.index(kind)
@@ -140,16 +211,25 @@ class LiveState:
             vehicle = self._vehicles.number[fields["vehicle"]]
             trust(self.dispatcher.state.fleet, vehicle, time, int(np.int64(fields["eta"])))
             self._replanned.add(vehicle)
+        elif kind == "boarding":
+            vehicle = self._vehicles.number[fields["vehicle"]]
+            self.dispatcher.begin_boarding(vehicle, requests.number.get(fields["request"], ABSENT))
+            trust(self.dispatcher.state.fleet, vehicle, time, time)
+            self._replanned.add(vehicle)
         else:
             raise ValueError(f"unknown kind of command: {kind}")
 
-    def _add(self, row: Records, now: int) -> None:
-        later = row["earliest"][0] > now + self.dispatcher.bookings.progress.lead
-        if not later or self.dispatcher.bookings.book(row, now).obstacle is not None:
+    def _add(self, booking: Booking) -> None:
+        row = self._requests.open(booking)
+        if is_undecided(booking):
+            self._bookings.add(booking["id"], self._now)
+        else:
             self.dispatcher.add_requests(row)
 
     def _schedule(self, vehicle: int) -> StoredSchedule:
-        stops = self.dispatcher.stops(vehicle)[["request", "action", "node", "arrival", "deadline", "spare"]].tolist()
+        stops = self.dispatcher.stops(vehicle)[
+            ["request", "action", "node", "arrival", "deadline", "spare", "dwell"]
+        ].tolist()
         schedule: StoredSchedule = {
             "stops": [
                 {
@@ -159,16 +239,18 @@ class LiveState:
                     "eta": arrival,
                     "deadline": deadline + spare,
                 }
-                for request, action, node, arrival, deadline, spare in stops
+                for request, action, node, arrival, deadline, spare, _ in stops
             ]
         }
         etas = self.dispatcher.eta_errors.etas(self.dispatcher.stops(vehicle))
-        for (request, *_), stop, eta in zip(stops, schedule["stops"], etas, strict=True):
+        for (request, *_, dwell), stop, eta in zip(stops, schedule["stops"], etas, strict=True):
             stop["eta"] = eta
             if place := meeting_point(self._requests[request], stop["action"]):
                 stop["place"] = place[0], place[1]
             if about := about_stop(self._requests[request], stop["action"]):
                 stop["about"] = about
+            if dwell:
+                stop["dwell"] = dwell
         if (goal := int(self.dispatcher.state.fleet.vehicles["goal"][vehicle])) != NOWHERE:
             schedule["reposition_to"] = self._network.place(goal)
         return schedule
@@ -181,8 +263,9 @@ class LiveState:
         numbers = sorted(changed.union(self._positions.note(moved, batch).tolist()))
         rows = self.dispatcher.state.fleet.vehicles[numbers]
         positions = rows[["node", "ready", "seen", "silent"]].tolist()
-        clocks = rows[["goal", "busy_since", "at_stop_since"]].tolist()
-        for number, (node, *when), (goal, busy_since, at_stop_since) in zip(numbers, positions, clocks, strict=True):
+        clocks = rows[["goal", "busy_since", "at_stop_since", "boarding"]].tolist()
+        for number, (node, *when), clock in zip(numbers, positions, clocks, strict=True):
+            goal, busy_since, at_stop_since, boarding = clock
             name, place = vehicles.names[number], vehicles.place[number].tolist()
             batch.checkpoint["positions"][name] = encode([ids[node], *when, place, at_stop_since])
             if number in replanned:
@@ -194,6 +277,7 @@ class LiveState:
                     ],
                     "goal": None if goal == NOWHERE else ids[goal],
                     "busy_since": busy_since,
+                    "boarding": boarding,
                 }
                 batch.checkpoint["plans"][name] = encode(plan)
 
@@ -218,12 +302,17 @@ class LiveState:
                 silent=at.silent,
                 at_stop_since=at.at_stop_since,
                 busy_since=plan["busy_since"],
+                boarding=plan.get("boarding", False),
             )
             for request, *_ in plan["stops"]:
                 unassigned.pop(request, None)
         self._moved.append(np.arange(len(self._vehicles.names)))  # a run of rows is written whole
         for name in checkpoint.slots.keys() - checkpoint.plans.keys():  # an earlier release removed it
             self._positions.forget(name, self._batch)
-        for row in unassigned.values():
-            self._add(row, max(booking["requested_at"] for booking in bookings))
         self._requests.unsaved = {}  # all of that is stored already
+        for booking in bookings:
+            if booking["id"] in unassigned and not booking.get("decided"):
+                self._add(booking)
+            elif is_undecided(booking):  # an earlier release assigned it
+                self._requests.amend(self._requests.number[booking["id"]], decided=True)
+        self._plan.restore(checkpoint, self._now)

@@ -1,7 +1,7 @@
 """The engine numbers requests and vehicles, and the store names them. These keep the two in step."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from structride.dispatch.state.stops import ACTIONS, DROPOFF, NO_LIMIT, PICKUP
 from structride.kernels.arrays import Records, enlarged
 from structride.roads.network import Network
 from structride.roads.resnapping import SAME_PLACE_DEGREES, stop_node
-from structride.store.records import Booking, VehicleRecord, encode, meeting_point
+from structride.store.records import Booking, Standing, VehicleRecord, encode, meeting_point
 from structride.units import NEVER
 
 
@@ -45,8 +45,18 @@ class Requests:
         self._open: dict[int, OpenRequest] = {}
         self._numbered = 0
 
+    def __contains__(self, number: int) -> bool:
+        return number in self._open
+
     def __getitem__(self, number: int) -> Booking:
         return self._open[number].booking
+
+    @property
+    def unused_number(self) -> int:
+        return self._numbered
+
+    def named(self, name: str) -> Booking:
+        return self[self.number[name]]
 
     def name(self, number: int) -> str:
         return self._open[number].booking["id"]
@@ -64,6 +74,15 @@ class Requests:
         booking["pickup_deadline"] += ticks
         booking["dropoff_deadline"] += ticks
         self._keep(number, booking)
+
+    def amend(self, number: int, **standing: Unpack[Standing]) -> None:
+        booking = self[number]
+        booking.update(standing)  # type: ignore[typeddict-item]
+        self.unsaved[booking["id"]] = encode(booking)
+
+    def replace(self, number: int, terms: Booking) -> None:
+        """It keeps its standing."""
+        self._keep(number, self[number] | terms)
 
     def close(self, number: int) -> str:
         name = self._open.pop(number).booking["id"]

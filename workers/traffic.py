@@ -75,6 +75,13 @@ class Traffic:
         if self._failure:
             raise RuntimeError("The thread that follows traffic has died.") from self._failure
 
+    def travel_time(self, origin: int, destination: int, at: int | None) -> int:
+        """Return the ticks of a drive that begins at that time, or now. It is at least CLOSED if no way is open."""
+        hourly = self.hourly
+        if hourly is None or at is None or at < self.valid_until:
+            return self.city.travel_time(origin, destination)
+        return hourly.travel_time(origin, destination, at)
+
     def time_of_day(self, time: int) -> int:
         """Turn service time into ticks since local midnight."""
         local = datetime.fromtimestamp(time / TICKS_PER_SECOND, self._timezone)

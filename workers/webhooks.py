@@ -1,4 +1,4 @@
-"""Delivers status changes to the operator's addresses, at least once, signed as Standard Webhooks lays out."""
+"""Delivers requests' events to the operator's addresses, at least once, signed as Standard Webhooks lays out."""
 
 import asyncio
 import base64
@@ -146,11 +146,18 @@ def _seconds_to_wait(retry_after: str) -> float:
 def _event(entry_id: str, fields: dict[str, str]) -> tuple[str, str]:
     """Return its id and its body. Two regions' streams may hold the same entry id."""
     name = f"{entry_id}-{region_of(fields['request'])}"
-    when = datetime.fromtimestamp(int(fields["time"]) / TICKS_PER_SECOND, UTC)
     names = {"request": "request_id", "status": "status", "previous": "previous_status", "vehicle": "vehicle_id"}
+    data: dict[str, object]
     data = {ours: fields[stored] or None for stored, ours in (names | {"reason": "reason", "alert": "alert"}).items()}
-    timestamp = when.isoformat(timespec="milliseconds").replace("+00:00", "Z")
-    return name, encode({"id": name, "type": "request.status", "timestamp": timestamp, "data": data})
+    data["confirmed_at"] = _stamp(fields["confirmed_at"]) if fields.get("confirmed_at") else None
+    data["alternatives"] = list(map(_stamp, fields.get("alternatives", "").split()))
+    kind = f"request.{fields.get('event') or 'status'}"
+    return name, encode({"id": name, "type": kind, "timestamp": _stamp(fields["time"]), "data": data})
+
+
+def _stamp(ticks: str) -> str:
+    when = datetime.fromtimestamp(int(ticks) / TICKS_PER_SECOND, UTC)
+    return when.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def _is_web_address(address: str) -> bool:

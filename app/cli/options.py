@@ -58,6 +58,7 @@ HELP = {
     "public_rate": "Calls a second from each address with no valid credential.",
     "max_sockets": "Websockets that this process holds.",
     "max_backlog": "Refuse new requests while this many in the region are due and have no vehicle.",
+    "max_bookings": "Refuse new bookings ahead while this many requests in the region are pending.",
     "keep_alive_seconds": "Keep an idle HTTP connection open this long. Make it longer than your proxy does.",
     "retention_seconds": "Delete a request this long after it ended.",
     "vehicle_retention_seconds": "Remove a vehicle that has been off duty this long.",

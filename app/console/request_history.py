@@ -12,6 +12,9 @@ async def history_of(record: RequestRecord, reads: ConsoleReads) -> dict[str, An
     """The timeline has rows of (ticks, event, vehicle). `weighings` has the first batch's and the last one's."""
     given = [(int(time), "assigned", name[8:]) for name, time in record.items() if name.startswith("vehicle:")]
     timeline = [(json.loads(record["booking"])["requested_at"], "pending", ""), *sorted(given)]
+    if "confirmed_at" in record:
+        timeline.append((int(record["confirmed_at"]), "confirmed", ""))
+        timeline.sort(key=lambda row: (row[0], row[1] == "assigned"))
     if record["status"] in ("onboard", "completed"):
         timeline.append((int(record["pickup_eta"]), "onboard", record["vehicle"]))
     if "ended_at" in record:

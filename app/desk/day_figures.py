@@ -13,7 +13,7 @@ import numpy as np
 
 from structride.app.schemas.common import to_time
 from structride.app.schemas.desk import DayFigures, Refusals, VehicleWork
-from structride.app.schemas.requests import REASONS
+from structride.app.schemas.reasons import REASONS
 from structride.app.service import Service
 from structride.kernels.arrays import Floats
 from structride.roads.city import City

@@ -45,6 +45,7 @@ GAUGES: dict[str, tuple[str, list[str], Samples]] = {
     "ready": ("1 while a worker is committing batches.", [], lambda o: {(): o.ready}),
     "requests": ("Stored requests by status.", ["status"], lambda o: {(s,): n for s, n in o.counts.items()}),
     "vehicles": ("Registered vehicles.", [], lambda o: {(): o.vehicles}),
+    "open_alerts": ("Requests that have an alert.", [], lambda o: {(): o.alerts}),
     "backlog": ("Requests that the next batch must consider.", [], lambda o: {(): o.backlog}),
     "last_batch_seconds": ("The last batch, up to its commit.", [], lambda o: {(): o.batch_seconds}),
     "travel_time_factor": ("Expected travel times over the usual ones, as learned.", [], _learned("time_factor")),
@@ -70,6 +71,9 @@ COUNTERS: dict[str, tuple[str, list[str], Samples]] = {
     "accepted": ("Requests accepted.", [], _total("accepted")),
     "shed": ("Requests refused because of the backlog.", [], _total("shed")),
     "outcomes": ("Requests ended.", ["status", "reason"], _counted("outcome")),
+    "bookings": ("Bookings ahead: confirmed, refused, or kept unconfirmed.", ["decision"], _counted("booking")),
+    "changes": ("Changes, pins and shifts decided, by `done` or the cause.", ["kind", "code"], _counted("verdict")),
+    "alerts": ("Alerts raised.", ["alert"], _counted("alert")),
     "set_aside": ("Entries that could not be applied.", [], _total("set_aside")),
 }
 

@@ -14,7 +14,9 @@ from structride.app.problems import documented
 from structride.app.regions import AllRegions, RegionName
 from structride.app.schemas.common import to_ticks, to_time
 from structride.store.api_store import RequestRecord
+from structride.store.records import asked_of
 from structride.tables.writing import as_text
+from structride.units import TICKS_PER_SECOND
 
 COUNTS = ("riders", "wheelchairs", "luggage", "parcels", "private")
 COLUMNS = (
@@ -23,6 +25,7 @@ COLUMNS = (
     *("picked_up_at", "dropped_off_at", "ended_at"),
     *("origin_lat", "origin_lon", "destination_lat", "destination_lon", *COUNTS),
     *("origin_name", "destination_name", "rider_name", "rider_phone", "rider_note"),
+    *("pickup_at", "arrive_by", "confirmed_at", "dwell_seconds", "max_wait_seconds", "max_detour_seconds", "series_id"),
 )
 
 
@@ -67,12 +70,21 @@ def _row(record: RequestRecord, region: str) -> Sequence[object]:
         record["ended_at"],
     )
     vehicle = as_text(record["vehicle"]) if boarded or status == "no_show" else None
+    asked = asked_of(booking)
+    spans = booking["dwell"], asked.get("max_wait"), asked.get("max_detour")
     return (
         *(booking["id"], region, status, record.get("reason"), vehicle),
-        *(time and to_time(int(time)).isoformat(timespec="milliseconds").replace("+00:00", "Z") for time in times),
+        *map(_as_time, times),
         *(*booking["origin"], *booking["destination"], *(int(booking[name]) for name in COUNTS)),
         *(text and as_text(text) for text in texts),
+        *map(_as_time, (asked.get("pickup_at"), asked.get("arrive_by"), record.get("confirmed_at"))),
+        *(None if span is None else span / TICKS_PER_SECOND for span in spans),
+        booking.get("series"),
     )
+
+
+def _as_time(ticks: str | int | None) -> str | None:
+    return to_time(int(ticks)).isoformat(timespec="milliseconds").replace("+00:00", "Z") if ticks else None
 
 
 def _lines(rows: Iterable[Sequence[object]]) -> str:

@@ -1,47 +1,34 @@
 """Riders' routes over HTTP."""
 
-import math
-from typing import Annotated
+from fastapi import APIRouter, Request, Response
 
-from fastapi import APIRouter, Header, Request, Response
-
-from structride.app.problems import Refusal, bad_field, documented, unknown
+from structride.app.acceptance import IdempotencyKey, Prefer, accept, await_decisions
+from structride.app.problems import Refusal, documented, unknown
 from structride.app.regions import AllRegions, Id, OfRequest
 from structride.app.rules.offers import make_offer
 from structride.app.schemas.requests import NewRequest, Quote, RideRequest
-from structride.store.api_store import Backlogged, KeyReused
+from structride.store.records import Offer
 
 router = APIRouter(tags=["requests"], responses=documented(422, 503))
 
 
-@router.post("/requests", status_code=202, responses=documented(400))
+@router.post("/requests", status_code=202, responses=documented(400, 409))
 async def create_request(
     body: NewRequest,
     regions: AllRegions,
     call: Request,
     response: Response,
-    idempotency_key: Annotated[str | None, Header(min_length=1, max_length=255)] = None,
+    idempotency_key: IdempotencyKey = None,
+    prefer: Prefer = None,
 ) -> RideRequest:
     """Ask for a ride. A 202 means that it is stored. The same `Idempotency-Key` gives the same request."""
     service = regions.at(body.origin, "origin")
-    try:
-        offer, refusal = await make_offer(body, service), None
-    except Refusal as error:
-        offer, refusal = None, error  # unless this is a retry of a request accepted before, say, closing time
-    try:
-        text = body.model_dump_json(exclude_defaults=True)
-        record = await service.store.accept(
-            offer, idempotency_key=idempotency_key, body=text, most_backlog=service.limits.max_backlog
-        )
-    except Backlogged:
-        busy = Refusal(503, "overloaded", "The dispatcher has more requests than it can clear. This is not stored.")
-        busy.headers["Retry-After"] = str(math.ceil(service.settings.batch_seconds))
-        raise busy from None
-    except KeyReused:
-        raise bad_field("Idempotency-Key", "idempotency_key_reused", "It was used with a different body.") from None
-    if record is None:
-        raise refusal or RuntimeError("An offer was not stored.")
-    request = RideRequest.of(record)
+
+    async def offers() -> list[Offer]:
+        return [await make_offer(body, service)]
+
+    records = await await_decisions(await accept(body, offers(), idempotency_key, service), prefer, response, service)
+    request = RideRequest.of(records[0])
     response.headers["Location"], call.scope["request_id"] = f"/requests/{request.id}", request.id
     return request
 
@@ -78,6 +65,6 @@ async def erase_request(id: Id, service: OfRequest) -> None:
 
 @router.post("/quotes", responses=documented(400))
 async def create_quote(body: NewRequest, regions: AllRegions) -> Quote:
-    """Get likely times without booking."""
+    """Get likely times without booking. For a ride ahead, it counts the shifts and bookings of that time."""
     service = regions.at(body.origin, "origin")
     return Quote.of(await service.quote(await make_offer(body, service)))

@@ -33,7 +33,7 @@ async def revoke_vehicle_tokens(id: Id, service: OfVehicle) -> None:
 
 @router.post("/requests/{id}/tokens", status_code=201, responses=documented(400))
 async def create_request_token(id: Id, service: OfRequest, call: Request, body: NewToken | None = None) -> Token:
-    """Make a token that can follow, cancel and erase this request alone. Earlier ones stay valid."""
+    """Make a token that can follow, change, cancel and erase this request alone. Earlier ones stay valid."""
     return await _issue("request", id, body or NewToken(), service, call)
 
 

@@ -78,7 +78,10 @@ async def _handle(text: str | bytes, vehicle_id: str, service: Service) -> Ack |
             service.add_ping_soon(message.stored(vehicle_id))
             return None
         stop_id = message.stop_id
-        await service.report_stop(vehicle_id, stop_id, no_show=message.type == "no_show", early=message.early)
+        if message.type == "boarding":
+            await service.report_progress(message.type, vehicle_id, stop_id)
+        else:
+            await service.report_stop(vehicle_id, stop_id, no_show=message.type == "no_show", early=message.early)
         return Ack(type="ack", stop_id=stop_id)
     except ValidationError as error:
         return error_message(invalid(error.errors(), skip=1))

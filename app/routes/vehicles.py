@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from structride.app.problems import Refusal, bad_field, documented, invalid, unknown
 from structride.app.regions import AllRegions, Id, OfVehicle
+from structride.app.routes.shifts import set_roster
 from structride.app.schedule_paths import render_schedule
 from structride.app.schemas.common import Place, Time, to_ticks
 from structride.app.schemas.messages import EARLY, Ack
@@ -54,8 +55,9 @@ async def get_vehicle(id: Id, service: OfVehicle) -> Vehicle:
 
 @router.delete("/vehicles/{id}", status_code=204, responses=documented(404, 409))
 async def remove_vehicle(id: Id, service: OfVehicle) -> None:
-    """Remove a vehicle that has no stops, with its position and tokens. It may then register in any region."""
-    outcome = await service.store.forget("vehicle", id)
+    """Remove a vehicle with its position, shifts and tokens, unless it has stops or confirmed rides need it."""
+    while (outcome := await service.store.forget("vehicle", id)) == "has_shifts":
+        await set_roster(id, None, service)
     if outcome == "unknown":
         raise unknown("vehicle", id)
     if outcome != "done":
@@ -134,7 +136,14 @@ async def report_no_show(id: Id, stop_id: Id, service: OfVehicle) -> Ack:
 @router.post("/vehicles/{id}/stops/{stop_id}/on-the-way", status_code=202, responses=documented(404))
 async def report_on_the_way(id: Id, stop_id: Id, service: OfVehicle) -> Ack:
     """Report setting off for a stop. The vehicle then needs no pings to keep its riders, until it is well overdue."""
-    await service.report_on_the_way(id, stop_id)
+    await service.report_progress("on_the_way", id, stop_id)
+    return Ack(type="ack", stop_id=stop_id)
+
+
+@router.post("/vehicles/{id}/stops/{stop_id}/boarding", status_code=202, responses=documented(404, 409))
+async def report_boarding(id: Id, stop_id: Id, service: OfVehicle) -> Ack:
+    """Report that the next pickup's party has begun to board. However long that takes, it is not a no-show."""
+    await service.report_progress("boarding", id, stop_id)
     return Ack(type="ack", stop_id=stop_id)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from structride.errors import InputError
@@ -31,13 +31,20 @@ class ServiceHours:
         return cls(text, tuple(map(_shift, text.strip("; ").split(";"))), timezone)
 
     def is_open(self, time: datetime) -> bool:
+        return self.open_around(time) is not None
+
+    def open_around(self, time: datetime) -> tuple[datetime, datetime] | None:
+        """Return when the rules that cover this time open and close, or None if the service is closed then."""
         local = time.astimezone(self.timezone)
-        minute = local.hour * 60 + local.minute
-        return any(
-            (local.weekday() - ago) % 7 in shift.days and shift.opens <= minute + ago * DAY < shift.closes
+        minute, midnight = local.hour * 60 + local.minute, local.replace(hour=0, minute=0, second=0, microsecond=0)
+        ends = [
+            midnight + timedelta(minutes=end - ago * DAY)
             for shift in self.shifts
             for ago in (0, 1)
-        )
+            if (local.weekday() - ago) % 7 in shift.days and shift.opens <= minute + ago * DAY < shift.closes
+            for end in (shift.opens, shift.closes)
+        ]
+        return (min(ends), max(ends)) if ends else None
 
 
 def _shift(rule: str) -> Shift:

@@ -60,6 +60,13 @@ class Problem(BaseModel):
     errors: list[Fault] = Field(default=[], description="Each field at fault.")
 
 
+class Conflict(Problem):
+    """A change that cannot be made."""
+
+    request_ids: list[str] = Field(default=[], description="The confirmed rides that it would break.")
+    alternatives: list[datetime] = Field(default=[], description="Nearby times to which the ride could move now.")
+
+
 class Clock(BaseModel):
     now: datetime
     speed: float = Field(description="Service seconds in one real second.")

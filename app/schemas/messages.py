@@ -17,15 +17,15 @@ class PingMessage(Ping):
 
 
 class StopMessage(BaseModel):
-    """The vehicle has made a stop, or nobody came to a pickup. It is safe to send again."""
+    """The vehicle has made a stop, nobody came to a pickup, or boarding has begun. It is safe to send again."""
 
-    type: Literal["complete", "no_show"]
+    type: Literal["complete", "no_show", "boarding"]
     stop_id: str = Field(max_length=LONGEST_ID, pattern=ID_PATTERN)
     early: bool = Field(default=False, description=EARLY)
 
 
 class Ack(BaseModel):
-    """A finished stop is stored."""
+    """A report of a stop is stored."""
 
     type: Literal["ack"]
     stop_id: str

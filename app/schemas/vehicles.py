@@ -42,6 +42,7 @@ class Vehicle(BaseModel):
     luggage: int
     status: VehicleStatus = Field(description="Offline, too, once its shift has ended.")
     shift_ends_at: datetime | None
+    has_shifts: bool = Field(description="It has declared shifts, and works only in them.")
     location: Place | None = Field(description="Its last report as of the last batch. Null before its first.")
     seen_at: datetime | None
     stops: int
@@ -65,6 +66,7 @@ class Vehicle(BaseModel):
             location=Place.of(position.place) if position else None,
             seen_at=to_time(position.seen) if position else None,
             stops=known.stops,
+            has_shifts=known.has_shifts,
         )
 
 

@@ -20,6 +20,7 @@ class Limits:
     public_rate: float = 20
     max_sockets: int = 20_000
     max_backlog: int = 5000
+    max_bookings: int = 50_000
     keep_alive_seconds: int = 75  # proxies commonly keep an idle connection for 60
 
     def __post_init__(self) -> None:

@@ -36,14 +36,22 @@ class Call(Generic[T]):
     query: dict[str, Any] = field(default_factory=dict)
     idempotency_key: str | None = None
     retry_seconds: float | None = None  # in place of the client's
+    wait_seconds: float = 0  # for a decision, on top of the client's timeout
+    nulls: bool = False  # None in the body is sent, and not left out
 
     def request(self, http: httpx.Client | httpx.AsyncClient) -> httpx.Request:
         headers = {} if self.idempotency_key is None else {"Idempotency-Key": self.idempotency_key}
         content = None
         if self.body is not None:
-            content, headers["Content-Type"] = to_json(given(self.body), fallback=_plain), "application/json"
-        query = json.loads(to_json(given(self.query)))
-        return http.build_request(self.method, self.path, params=query, headers=headers, content=content)
+            body = self.body if self.nulls else given(self.body)
+            content, headers["Content-Type"] = to_json(body, fallback=_plain), "application/json"
+        query, timeout = json.loads(to_json(given(self.query))), httpx.Timeout(http.timeout)
+        if self.wait_seconds > 0:
+            headers["Prefer"] = f"wait={math.ceil(self.wait_seconds)}"
+            timeout.read = timeout.read and timeout.read + math.ceil(self.wait_seconds)
+        return http.build_request(
+            self.method, self.path, params=query, headers=headers, content=content, timeout=timeout
+        )
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,8 @@ class Problem(ServiceError):
     detail: str
     errors: dict[str, str]  # each field at fault, and why
     retry_after: float | None  # seconds
+    request_ids: list[str]  # the confirmed rides that a change would break
+    alternatives: list[datetime]  # nearby times to which a ride could move
 
 
 def problem_from(status: int, body: bytes | str, headers: Mapping[str, str]) -> Problem:
@@ -34,10 +36,16 @@ def problem_from(status: int, body: bytes | str, headers: Mapping[str, str]) -> 
         document = json.loads(body)
         code, detail = document["code"], document["detail"]
         errors = {fault["field"]: fault["detail"] for fault in document.get("errors", [])}
+        rides, times = (
+            document.get("request_ids", []),
+            list(map(datetime.fromisoformat, document.get("alternatives", []))),
+        )
     except (ValueError, TypeError, KeyError):
+        rides, times = [], []
         code, detail, errors = "unexpected_answer", f"This is not StructRide's answer: {body[:200]!r}", {}
     problem = Problem(f"{status} {code}: {detail}")
     problem.status, problem.code, problem.detail, problem.errors = status, code, detail, errors
+    problem.request_ids, problem.alternatives = rides, times
     problem.retry_after = _seconds(headers.get("Retry-After", ""))
     return problem
 

@@ -3,7 +3,7 @@
 A later service may send more fields, statuses and reasons, so none of them is an error here.
 """
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Any, NamedTuple, NotRequired, TypedDict
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
@@ -39,6 +39,8 @@ class RideOptions(TypedDict):
     parcels: NotRequired[int]
     private: NotRequired[bool]
     pickup_at: NotRequired[datetime | None]
+    arrive_by: NotRequired[datetime | None]
+    boarding_seconds: NotRequired[float | None]
     max_wait_seconds: NotRequired[float | None]
     max_detour_seconds: NotRequired[float | None]
 
@@ -71,6 +73,18 @@ class RideRequest(Model):
     destination_meeting_point: Located | None = None
     origin_walk_meters: int | None = None
     destination_walk_meters: int | None = None
+    obstacle: str | None = None
+    obstacle_detail: str | None = None
+    possible_pickup_at: datetime | None = None
+    alert_detail: str | None = None
+    decided_at: datetime | None = None
+    confirmed_at: datetime | None = None
+    alternatives: list[datetime] = []
+    pinned_vehicle_id: str | None = None
+    arrive_by: datetime | None = None
+    boarding_seconds: float | None = None
+    series_id: str | None = None
+    return_of: str | None = None
 
     @property
     def ended(self) -> bool:
@@ -89,6 +103,60 @@ class Quote(Model):
     dropoff_eta: datetime | None
     pickup_deadline: datetime
     dropoff_deadline: datetime
+    firm: bool = False
+    possible_pickup_at: datetime | None = None
+    alternatives: list[datetime] = []
+
+
+class Series(Model):
+    id: str
+    requests: list[RideRequest]
+
+
+class Repeat(Model):
+    """Weekly, by local time. `days` are "mon" to "sun", and the default is the first date's."""
+
+    days: list[str] | None = None
+    until: date | None = None
+    except_on: list[date] = []
+    timezone: str | None = None
+
+
+class Break(Model):
+    earliest: datetime
+    latest: datetime
+    seconds: float
+
+
+class Shift(Model):
+    starts_at: datetime
+    ends_at: datetime
+    depot: Located
+    breaks: list[Break] = []
+    repeat: Repeat | None = None
+
+
+class PlannedStop(Model):
+    action: str
+    request_id: str | None
+    location: Located
+    time: datetime
+    seconds: float
+
+
+class PlannedShift(Model):
+    vehicle_id: str
+    starts_at: datetime | None
+    ends_at: datetime | None
+    depot: Located | None
+    breaks: list[Break]
+    stops: list[PlannedStop]
+
+
+class DayPlan(Model):
+    day: date
+    timezone: str
+    shifts: list[PlannedShift]
 
 
 class Vehicle(Model):
@@ -102,6 +170,7 @@ class Vehicle(Model):
     location: Located | None
     seen_at: datetime | None
     stops: int
+    has_shifts: bool = False
 
 
 class Stop(Model):

@@ -7,10 +7,11 @@ from typing import Any, Literal, Unpack
 from urllib.parse import quote
 
 from structride.client.binding import Connection, call, listing, subscription
-from structride.client.calls import Call, Listing, Subscription, header_value
+from structride.client.calls import Call, Listing, Subscription, given, header_value
 from structride.client.desk_models import DayFigures, StreetMap, Trouble
 from structride.client.models import (
     Clock,
+    DayPlan,
     EdgeUpdate,
     LearnedTimes,
     NamedPlace,
@@ -18,10 +19,13 @@ from structride.client.models import (
     PingReceipt,
     Quote,
     Region,
+    Repeat,
     RequestUpdate,
     RideOptions,
     RideRequest,
     Schedule,
+    Series,
+    Shift,
     Token,
     Vehicle,
 )
@@ -33,12 +37,80 @@ LatLon = tuple[float, float]
 class Routes(Connection):
     @call
     def book(
-        self, origin: LatLon, destination: LatLon, *, idempotency_key: str | None = None, **options: Unpack[RideOptions]
+        self,
+        origin: LatLon,
+        destination: LatLon,
+        *,
+        idempotency_key: str | None = None,
+        wait_seconds: float = 0,
+        **options: Unpack[RideOptions],
     ) -> Call[RideRequest]:
-        """Ask for a ride, for one rider by default. Give a key of your own to be safe across your own restarts."""
-        key = str(uuid.uuid4()) if idempotency_key is None else header_value("idempotency_key", idempotency_key)
-        body = _ride(origin, destination, options)
-        return Call("POST", "/requests", RideRequest.model_validate, body, idempotency_key=key)
+        """Ask for a ride, for one rider by default. Give a key of your own to be safe across your own restarts.
+
+        With `wait_seconds`, the answer holds the decision if it is made in that time.
+        """
+        body, key = _ride(origin, destination, options), _key(idempotency_key)
+        return Call(
+            "POST", "/requests", RideRequest.model_validate, body, idempotency_key=key, wait_seconds=wait_seconds
+        )
+
+    @call
+    def book_series(
+        self,
+        origin: LatLon,
+        destination: LatLon,
+        *,
+        repeat: Repeat | None = None,
+        return_pickup_at: datetime | None = None,
+        return_arrive_by: datetime | None = None,
+        both_or_neither: bool = True,
+        idempotency_key: str | None = None,
+        wait_seconds: float = 0,
+        **options: Unpack[RideOptions],
+    ) -> Call[Series]:
+        """Book a return trip, a standing trip, or both. The times are those of the first date."""
+        body, key = _ride(origin, destination, options) | {"repeat": repeat}, _key(idempotency_key)
+        if return_pickup_at or return_arrive_by:
+            times = {"pickup_at": return_pickup_at, "arrive_by": return_arrive_by}
+            body["return_trip"] = times | {"both_or_neither": both_or_neither}
+        return Call("POST", "/series", Series.model_validate, body, idempotency_key=key, wait_seconds=wait_seconds)
+
+    @call
+    def get_series(self, series_id: str) -> Call[Series]:
+        return Call("GET", _path("series", series_id), Series.model_validate)
+
+    @call
+    def cancel_series(
+        self, series_id: str, *, since: datetime | None = None, until: datetime | None = None
+    ) -> Call[Series]:
+        """Cancel its waiting rides, or those with a `pickup_at` in a period."""
+        query = {"since": since, "until": until}
+        return Call("POST", _path("series", series_id, "cancel"), Series.model_validate, query=query)
+
+    @call
+    def change_request(
+        self,
+        request_id: str,
+        *,
+        origin: LatLon | None = None,
+        destination: LatLon | None = None,
+        **options: Unpack[RideOptions],
+    ) -> Call[RideRequest]:
+        """Change what is given, all or nothing. None takes a limit back."""
+        places = {name: _place(at) for name, at in given({"origin": origin, "destination": destination}).items()}
+        return Call(
+            "PATCH", _path("requests", request_id), RideRequest.model_validate, {**places, **options}, nulls=True
+        )
+
+    @call
+    def pin_request(self, request_id: str, vehicle_id: str) -> Call[RideRequest]:
+        """Have this vehicle serve the ride, and no other."""
+        path = _path("requests", request_id, "vehicle")
+        return Call("PUT", path, RideRequest.model_validate, {"vehicle_id": vehicle_id})
+
+    @call
+    def unpin_request(self, request_id: str) -> Call[None]:
+        return Call("DELETE", _path("requests", request_id, "vehicle"), _nothing)
 
     @call
     def quote(self, origin: LatLon, destination: LatLon, **options: Unpack[RideOptions]) -> Call[Quote]:
@@ -123,6 +195,29 @@ class Routes(Connection):
         """Remove a vehicle that has no stops."""
         return Call("DELETE", _path("vehicles", vehicle_id), _nothing)
 
+    @call
+    def put_shifts(self, vehicle_id: str, shifts: Iterable[Shift], *, force: bool = False) -> Call[list[Shift]]:
+        """Replace all of a vehicle's shifts. With `force`, confirmed rides that are stranded get an alert."""
+        body = {"shifts": [shift.model_dump() | {"depot": _place(shift.depot)} for shift in shifts]}
+        return Call("PUT", _path("vehicles", vehicle_id, "shifts"), _shifts, body, {"force": force})
+
+    @call
+    def get_shifts(self, vehicle_id: str) -> Call[list[Shift]]:
+        return Call("GET", _path("vehicles", vehicle_id, "shifts"), _shifts)
+
+    @call
+    def remove_shifts(self, vehicle_id: str, *, force: bool = False) -> Call[None]:
+        """Let the vehicle work whenever it is online, as one that never had shifts."""
+        return Call("DELETE", _path("vehicles", vehicle_id, "shifts"), _nothing, query={"force": force})
+
+    @call
+    def get_plan(
+        self, day: date | None = None, *, vehicle_id: str | None = None, region: str | None = None
+    ) -> Call[DayPlan]:
+        """Read each shift of a local day, by default today, with its stops."""
+        query = {"day": day, "vehicle_id": vehicle_id, "region": region}
+        return Call("GET", "/plan", DayPlan.model_validate, query=query)
+
     @listing
     def list_vehicles(
         self, *, status: str | None = None, idle: bool | None = None, region: str | None = None
@@ -172,6 +267,11 @@ class Routes(Connection):
     def report_on_the_way(self, vehicle_id: str, stop_id: str) -> Call[None]:
         """Report setting off for a stop. The vehicle then keeps its riders without pings, until it is well overdue."""
         return Call("POST", _path("vehicles", vehicle_id, "stops", stop_id, "on-the-way"), _nothing)
+
+    @call
+    def report_boarding(self, vehicle_id: str, stop_id: str) -> Call[None]:
+        """Report that the next pickup's party has begun to board, so that it is not taken for a no-show."""
+        return Call("POST", _path("vehicles", vehicle_id, "stops", stop_id, "boarding"), _nothing)
 
     @call
     def create_request_token(self, request_id: str, *, lifetime_seconds: int | None = None) -> Call[Token]:
@@ -293,6 +393,14 @@ def _ride(origin: LatLon, destination: LatLon, options: RideOptions) -> dict[str
 
 def _places(answer: Any) -> list[NamedPlace]:
     return [NamedPlace.model_validate(each) for each in answer["places"]]
+
+
+def _key(own: str | None) -> str:
+    return str(uuid.uuid4()) if own is None else header_value("idempotency_key", own)
+
+
+def _shifts(answer: Any) -> list[Shift]:
+    return [Shift.model_validate(shift) for shift in answer["shifts"]]
 
 
 def _nothing(answer: object) -> None:

@@ -30,6 +30,7 @@ from structride.kernels.arrays import Records
 from structride.kernels.atomics import watch
 from structride.kernels.compiling import kernel_cache
 from structride.roads.city import City
+from structride.roads.hourly import drive, steady
 from structride.roads.network import Network
 from structride.roads.roadmap import RoadMap
 from structride.runtime.parallel_compiling import Parts, Progress, compiling_here, load_parts
@@ -161,6 +162,7 @@ def _follow_shifts(city: City) -> None:
     bookings.routes.open_for(rides_of(as_bookings(_requests()))[0], 0)
     bookings.set_shifts(0, [Shift(0, 10_000, 0)], 0)
     bookings.next_due()
+    drive(steady(city.roads.times), 0, 1, 0)
 
 
 BOOKING_PARTS: dict[str, Part] = {"planning": _plan, "shifts": _follow_shifts}

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from structride.kernels.arrays import Floats, Ints
-from structride.kernels.compiling import inner
+from structride.kernels.compiling import inner, kernel
 from structride.roads.city import City
 from structride.roads.edge_updates import Update, with_updates
 from structride.roads.network import CLOSED
@@ -99,7 +99,7 @@ class HourlyTimes:
         times = with_updates(self._edge_times[self._time_of_day(at) // HOUR], self._city.network, updates)
         if times.max() >= CLOSED and self._search(times, source)[target] >= CLOSED:  # zones would blur this
             return CLOSED
-        return drive_from(self.ahead(at, at), source, target, at)
+        return drive(self.ahead(at, at), source, target, at)
 
     def _profile(self, start: int) -> Profile:
         """An update counts for the whole of each hour that it touches."""
@@ -133,6 +133,12 @@ class HourlyTimes:
         times = np.empty(len(self._city.network), np.int32)
         search(self._city.roads.graph._replace(travel_time=edge_times.astype(np.int32)), source, times)
         return times
+
+
+@kernel
+def drive(times: TimesAhead, source: int, target: int, departs: int) -> int:
+    """`drive_from` for Python to call, since hub labels can be read only by compiled code."""
+    return drive_from(times, source, target, departs)
 
 
 @inner

@@ -37,6 +37,10 @@ class Backlogged(Exception):
     """The worker has more to do than it can clear."""
 
 
+class TooManyBookings(Exception):
+    """The region holds as many open bookings as it may."""
+
+
 class ApiStore:
     """What it has answered, a replica has too. Only pings, quotes and reads that may go back anyway do not wait."""
 
@@ -52,16 +56,14 @@ class ApiStore:
         return f"{self._keys.region}-{secrets.token_hex(10)}"
 
     async def accept(
-        self, offer: Offer | None, *, idempotency_key: str | None, body: str, most_backlog: int
-    ) -> RequestRecord | None:
-        """Return the request stored under this key, or else store the offer, if there is one."""
+        self, offers: Sequence[Offer], *, idempotency_key: str | None, body: str, most_backlog: int, most_bookings: int
+    ) -> list[RequestRecord]:
+        """Return the requests stored under this key, or else store the offers: one, a whole series, or none."""
         key = "" if idempotency_key is None else _digest(idempotency_key)
-        fields = await self._run("accept_request", key, _digest(body), most_backlog, *map(encode, offer or ()))
-        if fields == "other_body":
-            raise KeyReused
-        if fields == "backlog":
-            raise Backlogged
-        return _record(fields)
+        found = await self._run("accept_request", key, _digest(body), most_backlog, most_bookings, encode(offers))
+        if isinstance(found, str):
+            raise {"other_body": KeyReused, "backlog": Backlogged, "too_many_bookings": TooManyBookings}[found]
+        return list(map(pairs, found))
 
     async def quote(self, offer: Offer) -> dict[str, Any] | None:
         """Ask the worker, which alone knows the fleet. Return None if it does not answer."""
@@ -76,11 +78,19 @@ class ApiStore:
         return None
 
     async def request(self, request_id: str) -> RequestRecord | None:
-        return await self._client.hgetall(self._keys.request(request_id)) or None
+        key = self._keys.request(request_id)
+        record = await self._client.hgetall(key)
+        if "confirmed_at" in record and record["status"] == "pending":  # a failover must not take a promise back
+            record = await self._connection.confirmed(lambda client: client.hgetall(key))
+        return record or None
 
-    async def cancel(self, request_id: str) -> RequestRecord | None:
-        """Cancel a request if it is still waiting, and return it as it then stands."""
-        return _record(await self._run("cancel_request", request_id))
+    async def series(self, series_id: str) -> list[RequestRecord]:
+        """Return those of its requests that are still kept, in order."""
+        return list(map(pairs, await self._run("page", f"series:{series_id}", 0, -1)))
+
+    async def cancel(self, request_id: str, *others: str) -> RequestRecord | None:
+        """Cancel each that is still waiting, and return the first as it then stands."""
+        return pairs(await self._run("cancel_request", request_id, *others)) or None
 
     async def read_watched(self, request_ids: Sequence[str]) -> list[str]:
         """Return for each a text that changes when it does, or when its vehicle moves."""
@@ -102,12 +112,12 @@ class ApiStore:
         held = ([vehicle_id, "assigned"], [vehicle_id, "onboard"])
         return {name: rider for name, (rider, *holder) in found if rider and holder in held}
 
-    async def on_the_way(self, vehicle_id: str, request_id: str, action: str) -> str:
-        """Return "done", "unknown_vehicle" or "unknown_stop"."""
-        return str(await self._run("on_the_way", vehicle_id, request_id, action))
+    async def note_progress(self, kind: str, vehicle_id: str, request_id: str, action: str) -> str:
+        """The kind is "on_the_way" or "boarding". Return "done", "unknown_vehicle" or "unknown_stop"."""
+        return str(await self._run("note_progress", kind, vehicle_id, request_id, action))
 
     async def forget(self, kind: str, name: str) -> str:
-        """Delete a request or a vehicle. Return "done", "unknown", "has_stops", or an open request's status."""
+        """Delete a request or a vehicle. Return "done", "unknown", "has_stops", "has_shifts" or a status."""
         return str(await self._run("forget", kind, name))
 
     async def grant(self, kind: str, name: str) -> str | None:
@@ -180,10 +190,6 @@ class ApiStore:
         """Return service time in ticks, and how many times faster than real time it runs."""
         now, speed = await self._run("clock", confirm=False)
         return float(now), float(speed)
-
-
-def _record(fields: list[str] | None) -> RequestRecord | None:
-    return pairs(fields) if fields else None
 
 
 def _digest(text: str) -> str:

@@ -27,6 +27,7 @@ class Keys:
         self.schedules, self.set_aside = prefix + "schedules", prefix + "set-aside"
         self.bookings, self.plans, self.positions = prefix + "bookings", prefix + "plans", prefix + "positions"
         self.learned, self.edge_places = prefix + "learned", prefix + "edge-places"
+        self.shifts, self.routes, self.urgent = prefix + "shifts", prefix + "routes", prefix + "urgent"
         self.slots, self.latest_positions = prefix + "slots", prefix + "latest-positions"
         self.statuses, self.edge_times, self.quotes = prefix + "statuses", prefix + "edge-times", prefix + "quotes"
         self.grants, self.counters, self.barrier = prefix + "grants", prefix + "counters", prefix + "barrier"
@@ -40,6 +41,9 @@ class Keys:
 
     def answer(self, quote_id: str) -> str:
         return f"{self._prefix}quote:{quote_id}"
+
+    def proposal(self, name: str) -> str:
+        return f"{self._prefix}proposal:{name}"
 
     def request(self, request_id: str) -> str:
         return f"{self._prefix}request:{request_id}"

@@ -17,6 +17,7 @@ class KnownVehicle(NamedTuple):
     details: VehicleRecord
     position: Position | None  # None until its first batch
     stops: int
+    has_shifts: bool
 
 
 class Lists:
@@ -49,9 +50,10 @@ class Lists:
         if not ids:
             return []
         keys, reads = self._keys, self._client.pipeline(transaction=False)
-        columns = await reads.hmget(keys.vehicles, ids).hmget(keys.schedules, ids).execute()
+        columns = await reads.hmget(keys.vehicles, ids).hmget(keys.schedules, ids).hmget(keys.shifts, ids).execute()
+        positions = await read_positions(self._connection, ids)
         return [
-            KnownVehicle(name, json.loads(details), at, len(json.loads(plan)["stops"]))
-            for name, at, details, plan in zip(ids, await read_positions(self._connection, ids), *columns, strict=True)
+            KnownVehicle(name, json.loads(details), at, len(json.loads(plan)["stops"]), bool(roster))
+            for name, at, details, plan, roster in zip(ids, positions, *columns, strict=True)
             if details and plan
         ]

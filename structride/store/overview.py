@@ -18,6 +18,7 @@ class Overview(NamedTuple):
     ready: bool  # a worker holds the lease and has committed lately
     counts: dict[str, int]  # stored requests by status
     vehicles: int
+    alerts: int  # requests that have one
     batches: int
     batch_seconds: float  # of the last one
     epoch: int
@@ -29,12 +30,13 @@ class Overview(NamedTuple):
 
 async def read_overview(connection: AsyncConnection) -> Overview:
     answer = await connection.run("overview", *REQUEST_STATUSES, confirm=False)
-    fields, counters, counts, lags, vehicles, alive, accuracy = answer
+    fields, counters, counts, lags, vehicles, alive, accuracy, alerts = answer
     meta = pairs(fields)
     return Overview(
         ready=bool(alive) and meta["committed_epoch"] == meta["epoch"],
         counts=dict(zip(REQUEST_STATUSES, counts, strict=True)),
         vehicles=vehicles,
+        alerts=alerts,
         batches=int(meta.get("batch", 0)),
         batch_seconds=float(meta.get("batch_seconds", 0)),
         epoch=int(meta.get("epoch", 0)),

@@ -22,7 +22,26 @@ class Details(TypedDict, total=False):
     rider: StoredRider  # only on its way to the accept script, which keeps it apart
 
 
-class Booking(Details):
+class Asked(TypedDict, total=False):
+    """The times and limits that a rider gave, from which a change works the windows out anew."""
+
+    pickup_at: int
+    arrive_by: int
+    boarding: int
+    max_wait: int
+    max_detour: int
+
+
+class Standing(TypedDict, total=False):
+    """What the worker has decided about a booking ahead. These are only in its checkpoint."""
+
+    decided: bool
+    confirmed: bool
+    pinned: str | None
+    alert: str | None
+
+
+class Booking(Details, Standing):
     """What was asked for and promised. The accept script adds the times."""
 
     id: str
@@ -41,6 +60,11 @@ class Booking(Details):
     requested_at: NotRequired[int]
     pickup_deadline: NotRequired[int]
     dropoff_deadline: NotRequired[int]
+    asked: NotRequired[Asked]  # read it with `asked_of`
+    movable: NotRequired[list[int]]  # the earliest and the latest alternative that the API would accept
+    series: NotRequired[str]
+    return_of: NotRequired[str]  # the outward ride's id
+    only_with: NotRequired[str]  # the id of the ride in the other direction, if both are to be confirmed or neither
 
 
 class Offer(NamedTuple):
@@ -49,6 +73,65 @@ class Offer(NamedTuple):
     booking: Booking
     until_pickup: int
     until_dropoff: int
+
+    def made_at(self, now: int) -> Booking:
+        """Fix its deadlines, as the accept script does."""
+        booking = self.booking.copy()
+        start = booking["earliest"] if "arrive_by" in booking.get("asked", {}) else max(now, booking["earliest"])
+        booking["requested_at"], booking["earliest"] = now, start
+        booking["pickup_deadline"], booking["dropoff_deadline"] = start + self.until_pickup, start + self.until_dropoff
+        return booking
+
+
+class StoredRepeat(TypedDict):
+    days: list[int]  # Monday is 0
+    until: str | None  # dates are local, as YYYY-MM-DD
+    except_on: list[str]
+    timezone: str
+
+
+class StoredShift(TypedDict):
+    starts_at: int
+    ends_at: int
+    depot: list[float]
+    depot_node: str
+    breaks: list[list[int]]  # earliest, latest, duration
+    repeat: StoredRepeat | None
+
+
+class Roster(TypedDict):
+    """A vehicle's declared shifts."""
+
+    shifts: list[StoredShift]
+    last_end: int | None  # None if one repeats for ever
+
+
+class RouteStop(NamedTuple):
+    request: str | None
+    action: str
+    place: tuple[float, float]
+    time: int
+    dwell: int
+
+
+class Shortfall(NamedTuple):
+    """Why a ride that was wanted at once found no vehicle in its first batch."""
+
+    obstacle: str
+    nearest: int | None  # how long the nearest vehicle that is large enough would take
+    allowed: int
+    limit: str  # which one set that: "max_wait", "deadline", or the rider's "max_wait_seconds"
+    possible_at: int | None
+
+
+class Verdict(TypedDict, total=False):
+    """The answer to a proposed change."""
+
+    proposal: str
+    request: str  # empty for a change of shifts
+    code: str  # "done", or why nothing has changed
+    conflicts: list[str]  # request ids. Lua writes an empty list as {}
+    alternatives: list[int]
 
 
 class VehicleRecord(TypedDict, total=False):
@@ -79,6 +162,7 @@ class StoredStop(TypedDict):
     deadline: int
     about: NotRequired[str]  # see `about_stop`
     has_rider: NotRequired[bool]  # its request has a rider's details
+    dwell: NotRequired[int]
 
 
 class StoredSchedule(TypedDict):
@@ -108,10 +192,39 @@ class StoredPing(NamedTuple):
     recorded_at: int | None
 
 
+NO_SHIFT = 0  # in place of a shift's start, for the route of a vehicle that has none
 REQUEST_STATUSES = ("pending", "assigned", "onboard", "completed", "expired", "cancelled", "no_show")
 
 
 encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+def asked_of(booking: Booking) -> Asked:
+    """Earlier releases stored only the windows, and only a booking ahead opens later than it was made."""
+    if "asked" in booking:
+        return booking["asked"]
+    ahead = booking["earliest"] > booking.get("requested_at", booking["earliest"])
+    return Asked(pickup_at=booking["earliest"]) if ahead else Asked()
+
+
+def wanted_time(booking: Booking) -> int | None:
+    """Return its `pickup_at` or `arrive_by`, or None if the ride is wanted at once."""
+    asked = asked_of(booking)
+    return asked.get("pickup_at", asked.get("arrive_by"))
+
+
+def is_ahead(booking: Booking) -> bool:
+    """A `pickup_at` that had come by the time of asking means at once."""
+    asked = asked_of(booking)
+    return "arrive_by" in asked or asked.get("pickup_at", 0) > booking["requested_at"]
+
+
+def route_name(vehicle_id: str, shift_start: int) -> str:
+    return f"{shift_start} {vehicle_id}"
+
+
+def decode_route(text: str) -> list[RouteStop]:
+    return [RouteStop(*stop) for stop in json.loads(text)]
 
 
 def pairs(words: Sequence[str]) -> dict[str, str]:

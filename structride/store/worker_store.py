@@ -3,6 +3,7 @@
 import contextlib
 import json
 import secrets
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,12 +12,11 @@ import redis
 from structride.store.console_reads import Notes
 from structride.store.layout import Keys, script
 from structride.store.packed import POSITION_LETTERS, latest_position
-from structride.store.records import Offer, StoredSchedule, encode
+from structride.store.records import Offer, StoredSchedule, Verdict, encode
 
 Entry = tuple[str, dict[str, str]]  # a stream entry's id and fields
 
 PAGE = 5000
-QUOTES_AT_ONCE = 200
 ANSWER_KEPT_SECONDS = 10
 PATIENCE_SECONDS = 60  # new requests are refused once a command is this far overdue
 
@@ -33,6 +33,8 @@ class Checkpoint(NamedTuple):
     positions: dict[str, str]  # vehicle id -> Position
     slots: dict[str, str]  # vehicle id -> its row among the packed positions
     learned: dict[str, str]  # algorithm -> what it has learned
+    shifts: dict[str, str]  # vehicle id -> Roster
+    routes: dict[str, str]  # `route_name` -> the plan of one shift
 
 
 @dataclass
@@ -40,10 +42,14 @@ class Batch:
     """All that one commit writes. In `checkpoint`, None deletes."""
 
     time: int = 0
+    matched: bool = True  # or else it is no batch, and only carries answers that should not wait for the next
     seconds: float = 0
     phases: dict[str, float] = field(default_factory=dict)  # seconds spent since the last commit began
     requests_read: int = 0
     pool: int = 0  # requests that are due and still have no vehicle
+    verdicts: list[Verdict] = field(default_factory=list)
+    updates: dict[str, dict[str, str | None]] = field(default_factory=dict)  # request id -> fields of its record
+    counts: Counter[str] = field(default_factory=Counter)  # what to add to the counters
     released: list[str] = field(default_factory=list)
     ended: dict[str, tuple[str, str]] = field(default_factory=dict)  # request id -> status and reason
     schedules: dict[str, StoredSchedule] = field(default_factory=dict)
@@ -118,13 +124,21 @@ class WorkerStore:
         return bool(self._forget(self._keys.declared, ["sweep", ticks, vehicle_ticks]))
 
     def read_commands(self) -> list[Entry]:
-        return self._read(self._keys.commands)
+        """Leave out proposals that have expired or been overtaken."""
+        entries = self._read(self._keys.commands)
+        names = [fields["proposal"] for _, fields in entries if "proposal" in fields]
+        verdicts = self._client.mget(map(self._keys.proposal, names)) if names else []
+        closed = {name for name, verdict in zip(names, verdicts, strict=True) if verdict != ""}
+        return [entry for entry in entries if entry[1].get("proposal") not in closed]
 
     def read_pings(self) -> list[Entry]:
         return self._read(self._keys.pings)
 
-    def take_quotes(self) -> list[Offer]:
-        return [Offer(*json.loads(text)) for text in self._client.lpop(self._keys.quotes, QUOTES_AT_ONCE) or []]
+    def take_questions(self, most: int) -> tuple[bool, list[Offer]]:
+        """Tell whether someone is waiting for the answer to a command, and return the quotes that are asked for."""
+        calls = self._client.pipeline(transaction=False)
+        urgent, texts = calls.delete(self._keys.urgent).lpop(self._keys.quotes, most).execute()
+        return bool(urgent), [Offer(*json.loads(text)) for text in texts or []]
 
     def answer_quotes(self, answers: dict[str, dict[str, Any]]) -> None:
         writes = self._client.pipeline(transaction=False)
@@ -143,10 +157,11 @@ class WorkerStore:
             if self._put_positions(keys.declared, [self._owner, self.epoch, *run]) is None:
                 raise Superseded
         cursors = {"commands_cursor": self._cursors[keys.commands], "pings_cursor": self._cursors[keys.pings]}
-        arguments = self._owner, self.epoch, self._batch + 1, encode(vars(batch) | cursors | {"positions": None})
+        text = encode(vars(batch) | cursors | {"positions": None})
+        arguments = self._owner, self.epoch, self._batch + batch.matched, text
         if self._commit(keys.declared, [*arguments, self._ready_ms, self._ready_ms + 1000 * PATIENCE_SECONDS]) is None:
             raise Superseded
-        self._batch += 1
+        self._batch += batch.matched
 
     def _hold_on(self) -> None:
         """End the epoch with its connection. A server that has restarted or failed over may lack entries we read."""

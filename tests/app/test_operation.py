@@ -91,7 +91,8 @@ def test_travel_times_are_those_of_the_local_hour(api, corner, town):
     ride = api.request_once(api.book(corner(4, 12), corner(4, 8)), "assigned")
     usual = timedelta(seconds=town.travel_time(*(town.network.node_named[str(13 * 4 + n)] for n in (12, 8))) / 10)
     times = {
-        name: datetime.fromisoformat(value) for name, value in ride.items() if name.endswith(("eta", "line", "_at"))
+        name: datetime.fromisoformat(ride[name])
+        for name in ("requested_at", "pickup_eta", "dropoff_eta", "dropoff_deadline")
     }
     assert times["dropoff_eta"] - times["pickup_eta"] == 3 * usual
     assert times["dropoff_deadline"] - times["requested_at"] == 4.5 * usual

@@ -1,6 +1,7 @@
 """Vehicles that depart from the plan and riders with needs, through one real service."""
 
 import json
+import math
 from datetime import datetime, timedelta
 from itertools import pairwise
 
@@ -366,3 +367,32 @@ def test_a_silent_vehicle_gets_no_riders_and_then_loses_those_waiting(deployment
     assert (stays_pending(api, second), api.json("/requests", vehicle_id="quiet")["requests"]) == (True, [])
     api.ping("quiet", corner(0, 2))
     assert holder(api, first) == holder(api, second) == "quiet"
+
+
+def test_a_party_that_has_begun_to_board_is_no_no_show(api, corner):
+    api.register("ramp", corner(0, 0))
+    ride = api.book(corner(0, 0), corner(0, 8))
+    holder(api, ride)
+    assert problem(api.post(f"/vehicles/ramp/stops/{ride}.dropoff/boarding"), 409)["code"] == "not_a_pickup"
+    with api.socket("/vehicles/ramp/schedule") as socket:
+        socket.send(json.dumps({"type": "boarding", "stop_id": f"{ride}.pickup"}))
+        receive(socket, "ack")
+    until = api.time(FLAGS["no-show-grace"] + FLAGS["dwell"] + 3)
+    eventually(lambda: api.ping("ramp", corner(0, 0)) or api.time() > until)
+    assert api.request_now(ride)["status"] == "assigned"
+
+
+def test_a_rider_out_of_reach_hears_why_and_when_in_the_first_batch(api, corner, town):
+    api.register("distant", corner(0, 0))
+    away = town.travel_time(*(town.network.node_named[name] for name in ("0", "168"))) / 10
+    body = {"origin": corner(12, 12), "destination": corner(12, 8), "riders": 1}
+    ride = api.post("/requests", json=body, headers={"Prefer": "wait=20"}).json()
+    assert (ride["status"], ride["obstacle"], ride["reason"]) == ("pending", "no_vehicle_near", None)
+    assert f"is {math.ceil(away)} s away" in ride["obstacle_detail"]
+    assert "--max-wait" in ride["obstacle_detail"]
+    assert away <= between(ride, "requested_at", "possible_pickup_at") < away + 30
+    quote = api.post("/quotes", json=body | {"max_wait_seconds": 30}).json()
+    assert (
+        "allowed 30 s. The limit was the ride's own" in quote["reason_detail"],
+        bool(quote["possible_pickup_at"]),
+    ) == (1, 1)

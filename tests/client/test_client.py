@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 from structride import InputError, write_sample
-from structride.client import AsyncClient, Client, EdgeUpdate, Ping, Problem, Unreachable, models
+from structride.client import AsyncClient, Client, EdgeUpdate, Ping, Problem, Shift, Unreachable, models
 from structride.client.calls import Attempts
 from structride.client.errors import problem_from
 from structride.client.routes import Routes
@@ -154,6 +154,7 @@ def test_every_route_of_riders_vehicles_and_operators_is_reached(connect, relay,
     assert [each.id for each in client.list_requests(vehicle_id=cab)] == [ride.id]
     assert [each.id for each in client.list_vehicles(status="online", idle=False)] == [cab]
     client.report_on_the_way(cab, schedule.stops[0].id)
+    client.report_boarding(cab, schedule.stops[0].id)
     assert client.get_map(region.south_west, region.north_east).roads
     assert refusal(client.report_no_show, cab, schedule.stops[1].id).code == "not_a_pickup"
     updates, statuses = rider.follow_request(ride.id), []
@@ -179,9 +180,21 @@ def test_every_route_of_riders_vehicles_and_operators_is_reached(connect, relay,
     assert not client.get_learned_times().learning
     assert client.export_learned_times().startswith("source,target,h00")
     eventually(lambda: not client.get_schedule(cab).stops)
+    day = now + timedelta(days=1)
+    shifts = client.put_shifts(cab, [Shift(starts_at=day, ends_at=day + timedelta(hours=9), depot=HERE)])
+    assert client.get_shifts(cab) == shifts
+    times = {"pickup_at": day + timedelta(hours=1), "return_pickup_at": day + timedelta(hours=5)}
+    series = client.book_series(HERE, THERE, wait_seconds=30, **times)
+    out = client.change_request(series.requests[0].id, riders=2)
+    assert (out.riders, client.pin_request(out.id, cab).pinned_vehicle_id) == (2, cab)
+    client.unpin_request(out.id)
+    assert [stop.action for stop in client.get_plan(day.date()).shifts[0].stops].count("pickup") == 2
+    assert refusal(client.remove_shifts, cab).request_ids
+    assert client.cancel_series(series.id) == client.get_series(series.id)
+    client.remove_shifts(cab)
     client.remove_vehicle(cab)
 
-    sent, tags = relay.sent.decode(), {"requests", "vehicles", "tokens", "network"}
+    sent, tags = relay.sent.decode(), {"requests", "vehicles", "shifts", "tokens", "network"}
     for path, methods in OPENAPI["paths"].items():
         for method, operation in methods.items():
             if tags & set(operation["tags"]):
@@ -349,9 +362,8 @@ def test_the_models_have_the_fields_of_the_api():
     for model in (*models.Model.__subclasses__(), models.RideOptions):
         name = names.get(model.__name__, model.__name__)
         left_out = {"origin", "destination"} if name == "NewRequest" else {"type"}
-        assert (
-            set(getattr(model, "model_fields", model.__annotations__)) == set(schemas[name]["properties"]) - left_out
-        ), name
+        fields = {field.removesuffix("_") for field in getattr(model, "model_fields", model.__annotations__)}
+        assert fields == set(schemas[name]["properties"]) - left_out, name
 
 
 def test_the_manual_names_every_method():

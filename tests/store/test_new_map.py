@@ -49,7 +49,7 @@ def test_rides_and_vehicles_stay_where_they_were_whatever_the_nodes_are_called(s
     for _ in range(1 + killed):
         worker.worker_store, checkpoint = take_over(store, city)
         move_to_map(worker.worker_store, checkpoint, city.network)
-    worker.state = LiveState(city, Settings(reposition=False), checkpoint)
+    worker.state = LiveState(city, Settings(reposition=False), checkpoint, int(worker.worker_store.renew_lease()))
     worker.batch()
 
     after = store.schedule("cab")["stops"]

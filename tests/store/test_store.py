@@ -29,11 +29,14 @@ DETAILS = {"capacity": 4, "wheelchairs": 0, "luggage": 0, "status": "online", "s
 class Worker:
     def __init__(self, client):
         self.worker_store = WorkerStore(client, KEYS, lease_seconds=60, ready_seconds=60)
-        self.state = LiveState(ROAD, Settings(reposition=False, release_seconds=0), self.worker_store.take_lease())
+        checkpoint, now = self.worker_store.take_lease(), int(self.worker_store.renew_lease())
+        self.state = LiveState(ROAD, Settings(reposition=False, release_seconds=0), checkpoint, now)
 
     def decide(self, later=0):
         now = int(self.worker_store.renew_lease())
-        self.state.apply(self.worker_store.read_commands(), self.worker_store.read_pings())
+        self.state.apply(self.worker_store.read_commands(), self.worker_store.read_pings(), now)
+        while self.state.decide_next():
+            pass
         return self.state.dispatch(now + later)
 
     def batch(self, later=0):
@@ -58,7 +61,8 @@ class Store:
         places |= {f"{end}_node": node for end, node in ends.items()}
         load = {"riders": riders, "wheelchairs": 0, "luggage": 0, "parcels": 0, "private": False}
         booking = {"id": name, **places, **load, "dwell": 0, "ride_limit": None, "earliest": 0}
-        self.accept(Offer(booking, 3000, 9000), idempotency_key=name, body="", most_backlog=most_backlog)
+        limits = {"most_backlog": most_backlog, "most_bookings": 100}
+        self.accept([Offer(booking, 3000, 9000)], idempotency_key=name, body="", **limits)
 
     def register(self, name, capacity, node):
         self.put_vehicle(name, {"capacity": capacity}, DETAILS, node)

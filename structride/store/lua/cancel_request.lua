@@ -1,12 +1,15 @@
 #!lua flags=allow-oom
--- A ride can be cancelled until pickup, and after it only if its vehicle has broken down.
-local id = ARGV[1]
-local request, time = key('request:' .. id), now()
-local status, vehicle, alert = unpack(redis.call('HMGET', request, 'status', 'vehicle', 'alert'))
-
-if is_waiting(status) or alert then
-  finish(id, time, status, 'cancelled', alert or 'cancelled_by_rider')
-  if status ~= 'pending' then strike(vehicle, id) end
-  command('cancel', time, 'request', id)
+-- A ride can be cancelled until pickup, and after it only if its vehicle has broken down. Returns the first's record.
+local time = now()
+for _, id in ipairs(ARGV) do
+  local status, vehicle, alert, decided = unpack(redis.call('HMGET', key('request:' .. id), 'status', 'vehicle', 'alert',
+    'decided_at'))
+  local stranded = status == 'onboard' and alert
+  if is_waiting(status) or stranded then
+    finish(id, time, status, 'cancelled', stranded or 'cancelled_by_rider')
+    if status ~= 'pending' then strike(vehicle, id) end
+    command('cancel', time, 'request', id)
+    if decided then wake_worker() end  -- the next quote counts its place as free
+  end
 end
-return redis.call('HGETALL', request)
+return redis.call('HGETALL', key('request:' .. ARGV[1]))

@@ -1,13 +1,24 @@
 #!lua flags=allow-oom
 -- Returns 1, or nothing if the worker is not the one whose turn it is.
+-- Between batches, the worker commits its answers to bookings and proposals in the same way, under the last number.
 -- Riders and drivers may have acted since the worker read its commands. What they stored first stands.
 local PULSES_KEPT = 720
 local owner, epoch, number, batch = ARGV[1], ARGV[2], ARGV[3], cjson.decode(ARGV[4])
 local stored = redis.call('HMGET', META, 'owner', 'epoch', 'batch')
-if stored[1] ~= owner or stored[2] ~= epoch or stored[3] + 1 ~= tonumber(number) then return false end
+if stored[1] ~= owner or stored[2] ~= epoch or stored[3] + (batch.matched and 1 or 0) ~= tonumber(number) then
+  return false
+end
 
 local function state_of(id)
   return unpack(redis.call('HMGET', key('request:' .. id), 'status', 'vehicle', 'terms'))
+end
+
+-- A change that has expired, or that a pickup has overtaken, is part of this plan, so the worker must plan without it.
+for _, verdict in ipairs(batch.verdicts) do
+  if verdict.code == 'done' and not is_open(verdict.proposal) then
+    local status = verdict.request ~= '' and state_of(verdict.request)
+    if verdict.request == '' or is_waiting(status) or status == 'onboard' or status == 'completed' then return false end
+  end
 end
 
 -- Note a planned stop in its request's record, and tell whether the stop is still to be made.
@@ -28,9 +39,38 @@ end
 local function gist(schedule)
   local parts = {schedule.reposition_to and table.concat(schedule.reposition_to, ' ') or ''}
   for _, stop in ipairs(schedule.stops) do
-    parts[#parts + 1] = stop.request .. stop.action .. stop.eta .. (stop.about or '')
+    parts[#parts + 1] = table.concat({stop.request, stop.action, stop.eta, stop.deadline, stop.about or '',
+      unpack(stop.place)}, ' ')
   end
   return table.concat(parts, ' ')
+end
+
+local function update(id, status, fields)
+  local request = key('request:' .. id)
+  for field, value in pairs(fields) do
+    if field ~= 'alert' then
+      if value == cjson.null then redis.call('HDEL', request, field) else redis.call('HSET', request, field, value) end
+    end
+  end
+  if fields.booking then
+    redis.call('HINCRBY', request, 'changes', 1)
+    redis.call('HDEL', request, 'shortfall')
+    list_by_due(id)
+    announce(id, batch.time, status, 'changed')
+  end
+  if fields.confirmed_at and fields.confirmed_at ~= cjson.null then announce(id, batch.time, status, 'confirmed') end
+  if fields.alert == cjson.null then
+    if clear_alert(id) then announce(id, batch.time, status) end
+  elseif fields.alert then
+    raise_alert(id, batch.time, fields.alert)
+  end
+end
+
+for _, verdict in ipairs(batch.verdicts) do close_proposal(verdict.proposal, cjson.encode(verdict)) end
+for name, amount in pairs(batch.counts) do count(name, amount) end
+for id, fields in pairs(batch.updates) do
+  local status = state_of(id)
+  if is_waiting(status) then update(id, status, fields) end
 end
 
 for _, id in ipairs(batch.released) do
@@ -94,13 +134,16 @@ if batch.notes.pulse then
   redis.call('LTRIM', key('pulses'), -PULSES_KEPT, -1)
 end
 
-observe('batch', BATCH_BUCKETS, batch.seconds)
-for phase, seconds in pairs(batch.phases) do count('phase:' .. phase, seconds) end
+if batch.matched then
+  observe('batch', BATCH_BUCKETS, batch.seconds)
+  for phase, seconds in pairs(batch.phases) do count('phase:' .. phase, seconds) end
+  redis.call('HSET', META, 'batch', number, 'batch_seconds', batch.seconds, 'committed_epoch', epoch,
+    'ready_until', math.floor(real_milliseconds() + ARGV[5]), 'patience', ARGV[6])
+end
 
-redis.call('HSET', META, 'batch', number, 'time', batch.time, 'batch_seconds', batch.seconds,
+redis.call('HSET', META, 'time', batch.time,
   'commands_cursor', batch.commands_cursor, 'pings_cursor', batch.pings_cursor,
-  'unread', math.max((redis.call('HGET', META, 'unread') or 0) - batch.requests_read, 0), 'pool', batch.pool,
-  'committed_epoch', epoch, 'ready_until', math.floor(real_milliseconds() + ARGV[5]), 'patience', ARGV[6])
+  'unread', math.max((redis.call('HGET', META, 'unread') or 0) - batch.requests_read, 0), 'pool', batch.pool)
 for _, stream in ipairs({'commands', 'pings'}) do
   local milliseconds, sequence = string.match(batch[stream .. '_cursor'], '(%d+)-(%d+)')
   redis.call('XTRIM', key(stream), 'MINID', milliseconds .. '-' .. sequence + 1)

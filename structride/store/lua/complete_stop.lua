@@ -16,7 +16,7 @@ if action == 'pickup' and is_waiting(status) then
   if made < cjson.decode(booking).earliest + after then return 'too_early' end
   -- Any vehicle that was ever given the rider may report this, even against a replaced schedule: it happened.
   set_status(id, time, status, 'onboard', 'vehicle', vehicle, 'pickup_eta', made)
-  if cjson.decode(details).status == 'broken_down' then raise_alert(id, time) end
+  if cjson.decode(details).status == 'broken_down' then raise_alert(id, time, 'vehicle_broke_down') end
   if not own then strike(holder, id) end
   strike(vehicle, id, action)
 elseif action == 'dropoff' and own and status == 'onboard' then

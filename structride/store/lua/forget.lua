@@ -1,5 +1,5 @@
 #!lua flags=allow-oom
--- Deletes a request that has ended, a vehicle with no stops, or some of whatever has outlived its retention.
+-- Deletes a request that has ended, a vehicle with no stops or shifts, or some of whatever has outlived its retention.
 local AT_ONCE = 250
 
 local function forget_request(id)
@@ -15,7 +15,12 @@ local function forget_request(id)
   redis.call('ZREM', key('list:status:' .. record.status), id)
   redis.call('ZREM', key('list:ended'), ending(record.ended_at, id))
   redis.call('HDEL', key('grants'), 'request:' .. id)
-  redis.call('DEL', key('request:' .. id), key('idempotency:' .. record.idempotency))
+  redis.call('DEL', key('request:' .. id))
+  local series = string.find(record.booking, '"series"', 1, true) and cjson.decode(record.booking).series
+  if series then redis.call('ZREM', key('list:series:' .. series), id) end
+  if not series or redis.call('EXISTS', key('list:series:' .. series)) == 0 then
+    redis.call('DEL', key('idempotency:' .. record.idempotency))
+  end
   return 'done'
 end
 
@@ -23,6 +28,9 @@ local function forget_vehicle(id)
   local schedule = stored_schedule(id)
   if not schedule then return 'unknown' end
   if #schedule.stops > 0 then return 'has_stops' end
+  local roster = redis.call('HGET', key('shifts'), id)
+  local last_end = roster and cjson.decode(roster).last_end
+  if last_end and (last_end == cjson.null or last_end > now()) then return 'has_shifts' end
   local version = schedule.version + 1
   publish(id, {stops = {}, removed = true}, version)
   -- Should it register again, its versions go on rising.
@@ -47,7 +55,7 @@ local function sweep(ticks, vehicle_ticks)
   end
   local idle = redis.call('ZRANGE', key('list:off-duty'), '-inf', time - vehicle_ticks, 'BYSCORE', 'LIMIT', 0, AT_ONCE)
   for _, id in ipairs(idle) do
-    if forget_vehicle(id) == 'has_stops' then redis.call('ZADD', key('list:off-duty'), time, id) end
+    if string.find(forget_vehicle(id), '^has_') then redis.call('ZADD', key('list:off-duty'), time, id) end
   end
   local seconds = ticks / 10 / redis.call('HGET', META, 'clock_speed')
   keep_last(seconds, 'statuses')

@@ -5,4 +5,4 @@ for index, name in ipairs({'commands', 'pings'}) do lags[index] = {name, redis.c
 local on_time = real_milliseconds() < tonumber(redis.call('HGET', META, 'ready_until') or 0)
 return {redis.call('HGETALL', META), redis.call('HGETALL', key('counters')), counts, lags,
   redis.call('HLEN', key('vehicles')), on_time and redis.call('EXISTS', key('lease')) or 0,
-  redis.call('HGET', key('learned'), 'times:accuracy') or '{}'}
+  redis.call('HGET', key('learned'), 'times:accuracy') or '{}', redis.call('ZCARD', key('list:alert'))}

@@ -37,10 +37,9 @@ command('vehicle', time, 'vehicle', vehicle, 'details', text, 'node', node, 'pla
 
 for _, stop in ipairs(stored_schedule(vehicle).stops) do
   local id = stop.request
-  if details.status == 'online' then
-    if clear_alert(id) then announce(id, time, 'onboard') end
-  elseif details.status == 'broken_down' and redis.call('HGET', key('request:' .. id), 'status') == 'onboard' then
-    raise_alert(id, time)
+  if redis.call('HGET', key('request:' .. id), 'status') == 'onboard' then
+    if details.status == 'online' and clear_alert(id) then announce(id, time, 'onboard') end
+    if details.status == 'broken_down' then raise_alert(id, time, 'vehicle_broke_down') end
   end
 end
 return not stored

@@ -2,7 +2,7 @@
 local META = KEYS[1]
 local PREFIX = string.sub(META, 1, -5)
 local EVENTS_KEPT, PINGS_KEPT, STATUSES_KEPT, SET_ASIDE_KEPT = 20000, 20000, 100000, 1000
-local PINGS_KEPT_SECONDS = 300
+local PINGS_KEPT_SECONDS, VERDICT_KEPT_SECONDS = 300, 30
 
 local function key(name)
   return PREFIX .. name
@@ -62,18 +62,23 @@ local function list(name, id)
   redis.call('ZADD', key('list:' .. name), redis.call('HGET', key('request:' .. id), 'number'), id)
 end
 
-local function announce(id, time, previous)
-  local status, vehicle, reason, alert = unpack(redis.call('HMGET', key('request:' .. id),
-    'status', 'vehicle', 'reason', 'alert'))
+-- With no event named, it is a change of status or of alert.
+local function announce(id, time, previous, event)
+  local status, vehicle, reason, alert, confirmed_at, alternatives = unpack(redis.call('HMGET', key('request:' .. id),
+    'status', 'vehicle', 'reason', 'alert', 'confirmed_at', 'alternatives'))
   redis.call('XADD', key('statuses'), 'MAXLEN', '~', STATUSES_KEPT, '*', 'request', id, 'time', time,
     'status', status, 'previous', previous or '', 'vehicle', status ~= 'pending' and vehicle or '',
-    'reason', reason or '', 'alert', alert or '')
+    'reason', reason or '', 'alert', alert or '', 'event', event or '', 'confirmed_at', confirmed_at or '',
+    'alternatives', alternatives or '')
 end
 
-local function raise_alert(id, time)
-  if redis.call('HSETNX', key('request:' .. id), 'alert', 'vehicle_broke_down') == 1 then
+local function raise_alert(id, time, alert)
+  local status, before = unpack(redis.call('HMGET', key('request:' .. id), 'status', 'alert'))
+  if before ~= alert then
+    redis.call('HSET', key('request:' .. id), 'alert', alert)
     list('alert', id)
-    announce(id, time, 'onboard')
+    count('alert:' .. alert)
+    announce(id, time, status)
   end
 end
 
@@ -82,10 +87,22 @@ local function clear_alert(id)
   return redis.call('HDEL', key('request:' .. id), 'alert') == 1
 end
 
+local function is_open(proposal)
+  return proposal and redis.call('GET', key('proposal:' .. proposal)) == ''
+end
+
+local function close_proposal(proposal, verdict)
+  if is_open(proposal) then redis.call('SET', key('proposal:' .. proposal), verdict, 'EX', VERDICT_KEPT_SECONDS) end
+end
+
 local function set_status(id, time, from, to, ...)
   redis.call('HSET', key('request:' .. id), 'status', to, ...)
   if from then redis.call('ZREM', key('list:status:' .. from), id) end
-  if from == 'onboard' then clear_alert(id) end
+  if not is_waiting(to) then
+    local alert, proposal = unpack(redis.call('HMGET', key('request:' .. id), 'alert', 'proposal'))
+    if alert then clear_alert(id) end
+    if proposal then close_proposal(proposal, cjson.encode({code = 'request_' .. to})) end
+  end
   list('status:' .. to, id)
   announce(id, time, from)
 end
@@ -100,6 +117,11 @@ end
 
 local function command(kind, time, ...)
   redis.call('XADD', key('commands'), '*', 'kind', kind, 'time', time, ...)
+end
+
+-- Someone is waiting for an answer, so the worker reads its commands at once.
+local function wake_worker()
+  redis.call('SET', key('urgent'), 1)
 end
 
 local function stored_schedule(vehicle)
