@@ -21,6 +21,8 @@ from structride.workers.weekly import HORIZON
 
 TravelTime = Callable[[int, int, int], int]  # takes two nodes, and when the drive begins
 
+OFF_MAP = "off_map"  # an alert
+
 
 class LiveBookings:
     """New bookings are decided in order of arrival, and those beyond the horizon once they come within it."""
@@ -112,6 +114,7 @@ class LiveBookings:
             if number in self._requests:
                 self._requests.amend(number, alert=alert)
                 batch.updates.setdefault(self._requests.name(number), {})["alert"] = alert
+                self.check_map(number, batch)
                 if alert == "no_vehicle":
                     self._tell_times(number, None, batch)
         for number, times in planned.items():
@@ -119,6 +122,18 @@ class LiveBookings:
                 self._tell_times(number, times, batch)
         if len(self._told) > 2 * len(self._requests.number) + 100:
             self._told = {number: times for number, times in self._told.items() if number in self._requests}
+
+    def check_map(self, number: int, batch: Batch) -> None:
+        """Keep an alert on a ride that was booked on another map, for as long as this one lacks one of its ends."""
+        booking, network = self._requests[number], self._dispatcher.city.network
+        ends = (
+            booking.get("origin_meeting", booking["origin"]),
+            booking.get("destination_meeting", booking["destination"]),
+        )
+        covered = all(network.covers(*place) for place in ends)
+        if booking.get("alert") == (OFF_MAP if covered else None):
+            self._requests.amend(number, alert=(alert := None if covered else OFF_MAP))
+            batch.updates.setdefault(booking["id"], {})["alert"] = alert
 
     def _change(self, new: Booking, now: int, batch: Batch) -> Verdict:
         name, network = new["id"], self._dispatcher.city.network
@@ -138,6 +153,7 @@ class LiveBookings:
             if undecided:
                 batch.updates[name]["decided_at"] = str(now)
         batch.updates.setdefault(name, {})["booking"] = encode(new)
+        self.check_map(number, batch)
         return Verdict(code="done")
 
     def _note_answer(self, number: int, answer: Answer, now: int, batch: Batch) -> None:

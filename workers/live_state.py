@@ -177,7 +177,8 @@ class LiveState:
     def _apply_command(self, fields: dict[str, str]) -> None:
         kind, time, requests = fields["kind"], int(np.int64(fields["time"])), self._requests
         if kind == "request":
-            self._add(json.loads(fields["booking"]))
+            self._add(booking := json.loads(fields["booking"]))
+            self._bookings.check_map(requests.number[booking["id"]], self._batch)
         elif kind == "cancel":
             self._drop(fields["request"])
         elif "proposal" in fields:
@@ -316,3 +317,5 @@ class LiveState:
             elif is_undecided(booking):  # an earlier release assigned it
                 self._requests.amend(self._requests.number[booking["id"]], decided=True)
         self._plan.restore(checkpoint, self._now)
+        for number in self._requests.number.values():
+            self._bookings.check_map(number, self._batch)

@@ -28,6 +28,7 @@ ALERTS = {
     "no_vehicle": "No vehicle can serve the ride within its times.",
     "running_late": "Its vehicle is expected after the ride's deadline.",
     "vehicle_broke_down": "Its vehicle has broken down with the party aboard.",
+    "off_map": "The map has changed, and no longer has a road near the ride's origin or destination.",
 }
 LIMITS = {
     "max_wait_seconds": "The limit was the ride's own max_wait_seconds.",

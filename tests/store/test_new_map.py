@@ -61,6 +61,22 @@ def test_rides_and_vehicles_stay_where_they_were_whatever_the_nodes_are_called(s
     assert not store.client.exists(KEYS.set_aside)
 
 
+def test_a_ride_that_the_new_map_does_not_reach_is_kept_with_an_alert_until_a_map_does(store):
+    worker, network = store.new_worker(), ROAD.network
+    store.book("near", "1", "2")
+    store.book("far", "1", "11")
+    worker.batch()
+    tail, head = np.array([(0, 1), (1, 0), (1, 2), (2, 1)]).T
+    short = City(Network(RoadMap(list("abc"), network.lat[:3], network.lon[:3], tail, head, np.full(4, 10.0))))
+    for city, alert in ((short, "off_map"), (ROAD, None)):
+        worker.worker_store, checkpoint = take_over(store, city)
+        move_to_map(worker.worker_store, checkpoint, city.network)
+        worker.state = LiveState(city, Settings(reposition=False), checkpoint, int(worker.worker_store.renew_lease()))
+        worker.batch()
+        assert [store.request(name).get("alert") for name in ("near", "far")] == [None, alert]
+        assert len(store.stops("cab")) == 4
+
+
 def test_a_worker_that_has_lost_its_lease_cannot_change_the_map(store):
     store.new_worker().batch()
     city = redrawn(lambda n: f"new-{n}")

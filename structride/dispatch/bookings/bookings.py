@@ -60,7 +60,9 @@ class Bookings:
 
     @hourly.setter
     def hourly(self, hourly: HourlyTimes | None) -> None:
-        self.routes.hourly = hourly
+        if hourly is not self.routes.hourly:
+            self.routes.hourly = hourly
+            self._unchecked |= dict.fromkeys(self.routes.holding.values())
 
     def __contains__(self, request: int) -> bool:
         """Tell whether a ride waits here, and is in no driver's schedule."""

@@ -8,7 +8,9 @@ from structride.dispatch.state.loads import vehicle_capacity
 from structride.dispatch.state.pool import Obstacle
 from structride.dispatch.state.schedules import Duty
 from structride.dispatch.state.stops import NOBODY
+from structride.roads.edge_updates import Update
 from structride.roads.hourly import HourlyTimes
+from structride.roads.network import CLOSED
 from tests.support.cities import both_ways, make_city
 from tests.support.days import HOUR, MINUTE, Day, bus
 
@@ -203,6 +205,17 @@ def test_a_booking_is_planned_at_the_times_of_its_own_hour():
     assert day.book(0, 10, NOON, detour=HOUR).dropoff == NOON + 20 * MINUTE
     assert day.book(0, 10, NOON + 30 * MINUTE, detour=HOUR).obstacle == Obstacle.FULLY_BOOKED
     assert [day.book(0, 10, at).obstacle for at in (10 * HOUR, 10 * HOUR + 30 * MINUTE)] == [None, None]
+
+
+def test_a_dated_closure_and_a_learned_pace_reach_the_bookings_of_their_hours():
+    day, hours = day_with(bus(0, 1)), np.tile(ROAD.roads.graph.travel_time, (24, 1))
+    usual = day.bookings.hourly = HourlyTimes(ROAD, hours, lambda time: time % (24 * HOUR))
+    assert day.book(0, 10, NOON).firm
+    paces = np.where(np.arange(24) == 16, 1.5, 1.0)[:, None], 31
+    day.bookings.hourly = usual.changed(0, [Update("5", "6", CLOSED, 11 * HOUR, 14 * HOUR)], paces)
+    day.run_until(MINUTE)
+    assert list(day.alerts.values()) == ["no_vehicle"]
+    assert [day.book(0, 10, at, detour=HOUR).dropoff - at for at in (9 * HOUR, 16 * HOUR)] == [10 * MINUTE, 15 * MINUTE]
 
 
 @pytest.mark.parametrize("blocks", [20, 150])
