@@ -10,10 +10,11 @@ import typer
 
 from structride.app.cli.options import variable
 from structride.app.cli.service import FASTEST_CLOCK
-from structride.dispatch.settings import require_between
+from structride.dispatch.settings import Settings, require_between
 from structride.errors import StructRideError
 
-TRIPS_PER_VEHICLE_HOUR = 15
+VEHICLES = {"city": 150, "town": 8}
+TRIPS_PER_VEHICLE_HOUR = {"city": 15, "town": 3.5}
 NAME = "--service-name=StructRide, on a generated city"
 LOGS = "--log-format=text"
 SLACK = "--deadline-slack=120"  # its trips are short, and half of one leaves little time to reach the rider
@@ -21,13 +22,18 @@ SLACK = "--deadline-slack=120"  # its trips are short, and half of one leaves li
 
 def demo(
     port: Annotated[int, typer.Option(help="The port to listen on. 0 takes a free one.", min=0, max=65535)] = 8000,
-    vehicles: Annotated[int, typer.Option(help="How many vehicles to run.", min=1, max=5000)] = 150,
+    profile: Annotated[str, typer.Option(help="city for cabs, or town for buses and mostly booked rides.")] = "city",
+    vehicles: Annotated[
+        int | None, typer.Option(help="How many vehicles to run. Without it, 150, or 8 in a town.", min=1, max=5000)
+    ] = None,
     minutes: Annotated[float, typer.Option(help="Simulated minutes of demand.")] = 480,
     speed: Annotated[float, typer.Option(help="Simulated seconds in one real second.")] = 10,
     seed: Annotated[int, typer.Option(help="Seeds the city, its trips and its fleet.", min=0)] = 0,
     api_key: Annotated[str | None, variable("api_key", "Ask callers for this key.")] = None,
 ) -> None:
     """Run the service on a generated city, with simulated riders and vehicles."""
+    settings, town = Settings(profile=profile), profile == "town"
+    vehicles = vehicles or VEHICLES[profile]
     require_between("minutes", minutes, 1, 1440)
     require_between("speed", speed, 0.01, FASTEST_CLOCK)
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
@@ -38,7 +44,7 @@ def demo(
         from structride.roads.cache.prepared import open_city
         from structride.runtime.processes import Child, own_command
         from structride.simulation.loadtest.runner import LoadTest
-        from structride.simulation.samples.generated import generate_trips
+        from structride.simulation.samples.generated import generate_town_day, generate_trips
         from structride.simulation.samples.riverside import write_riverside
         from structride.simulation.scenario import Scenario
 
@@ -46,10 +52,17 @@ def demo(
             port = listener.getsockname()[1]
         url = f"http://127.0.0.1:{port}"
         print("The city, its riders and its vehicles are generated. The service that dispatches them is the real one.")
-        warm_up()
+        warm_up(settings=settings)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="structride-demo-")))
         city = open_city(write_riverside(folder / "city", seed=seed))
-        flags = f"--network={folder / 'city'}", f"--data-dir={folder / 'data'}", f"--port={port}", NAME, LOGS, SLACK
+        flags: tuple[str, ...] = (
+            f"--network={folder / 'city'}",
+            f"--data-dir={folder / 'data'}",
+            f"--port={port}",
+            NAME,
+            LOGS,
+        )
+        flags += ("--profile=town" if town else SLACK,)
         # The demo must not pick up a real deployment's Redis, or its settings.
         env = {k: v for k, v in os.environ.items() if not k.startswith("STRUCTRIDE_") or k == "STRUCTRIDE_CACHE_DIR"}
         if api_key:
@@ -58,11 +71,14 @@ def demo(
         service = Child("The service", own_command("serve", *flags, f"--clock-speed={speed}"), env=env, output=log)
         stack.callback(service.stop)
 
-        count = max(1, round(vehicles * TRIPS_PER_VEHICLE_HOUR * minutes / 60))
-        trips = generate_trips(city.network, count, minutes * 60, seed=seed)
-        fleet = make_fleet(city.network, vehicles, path=None, capacity=None, seed=seed)
+        count = max(1, round(vehicles * TRIPS_PER_VEHICLE_HOUR[profile] * minutes / 60))
+        if town:
+            trips, fleet = generate_town_day(city.network, vehicles, count, minutes * 60, seed=seed)
+        else:
+            trips = generate_trips(city.network, count, minutes * 60, seed=seed)
+            fleet = make_fleet(city.network, vehicles, path=None, capacity=None, seed=seed)
         scenario = Scenario(city, trips, fleet, start_seconds=0)
-        test = LoadTest(scenario, url, speed=speed, connect_within=60, api_key=api_key)
+        test = LoadTest(scenario, url, speed=speed, settings=settings, connect_within=60, api_key=api_key)
         print(f"Open {url} for the console, or {url}/docs to try the API. Ctrl-C stops everything.", flush=True)
         try:
             with display.live_figures(test.observations, url):

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from structride.simulation.replay.runner import Run
     from structride.studies.case import Case
 
-LONGEST_PAUSE_SECONDS = 600  # of service time, between a load test's requests
-
 
 @with_case_flags()
 def replay(
@@ -68,7 +66,7 @@ def _write(run: "Run", case: "Case", out: Path, command: str, flags: dict[str, A
     from structride.reports.run import write_run_pages
     from structride.simulation.replay.results import write_run
 
-    places = functools.cache(lambda: open_places(case.network, run.scenario.city.network))
+    places = functools.cache(lambda: open_places(case.network, run.scenario.city.network, case.reading.stops))
 
     def place_name(lat: float, lon: float) -> str | None:
         return place.name if (place := places().name_at(lat, lon)) else None
@@ -89,15 +87,16 @@ def loadtest(
 ) -> None:
     """Send a trip file and a simulated fleet through a running service.
 
-    The service dispatches by its own flags. Of the dispatch flags, --capacity, --dwell and --seed shape the fleet.
+    The service dispatches by its own flags. Give this the same --profile and --dwell, so that stops take as long.
     Exits with 1 if a request was lost, duplicated or refused.
     """
     from structride.app.cli import display
     from structride.reports.rides import observed_rides
     from structride.reports.run import write_report
+    from structride.simulation.loadtest.bookings import without_pauses
     from structride.simulation.loadtest.runner import LoadTest
 
-    scenario = case.load().with_short_pauses(LONGEST_PAUSE_SECONDS)
+    scenario = without_pauses(case.load(), case.settings)
     if out:
         make_folder(out)
     test = LoadTest(scenario, url, speed=speed, settings=case.settings, disturbances=case.disturbances, api_key=api_key)

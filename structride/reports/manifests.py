@@ -84,6 +84,9 @@ def _ride(run: Run, trip: int) -> str:
 def _end(run: Run, trip: int, origin: bool, place_name: PlaceName) -> str:
     """Name the place as the trip file gives it, which is nearer the door than its node."""
     scenario = run.scenario
+    names = scenario.trips.origin_name if origin else scenario.trips.destination_name
+    if names is not None and names[trip]:
+        return str(names[trip])
     lat, lon = (scenario.trips.origin if origin else scenario.trips.destination)[trip].tolist()
     if np.isfinite(lat + lon):
         return _place(lat, lon, place_name)
@@ -98,4 +101,7 @@ def _place(lat: float, lon: float, place_name: PlaceName) -> str:
 def _party(run: Run, trip: int) -> str:
     trips = run.scenario.trips
     counts = {"rider": trips.riders, "wheelchair": trips.wheelchairs, "bag": trips.luggage, "parcel": trips.parcels}
-    return ", ".join(counted(int(each[trip]), noun) for noun, each in counts.items() if each is not None and each[trip])
+    party = (counted(int(each[trip]), noun) for noun, each in counts.items() if each is not None and each[trip])
+    texts = trips.rider_name, trips.rider_phone, trips.note
+    name, phone, note = (None if each is None else each[trip] for each in texts)
+    return " · ".join(filter(None, (name, phone, ", ".join(party), note)))

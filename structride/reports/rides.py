@@ -54,16 +54,15 @@ def replayed_rides(run: Run) -> Rides:
 def observed_rides(scenario: Scenario, observations: Observations) -> Rides:
     """A party that never reached its drop-off is not counted as aboard."""
     times, vehicle = np.full((2, len(scenario.trips)), np.nan), np.zeros(len(scenario.trips), np.int64)
-    numbers: dict[str, int] = {}
+    wanted, numbers = scenario.trips.ride_time.copy(), dict[str, int]()
     for request, answer in observations.answers.items():
         if answer["status"] == "completed" and observations.delivered(request):
             trip, asked = observations.trips[request], seconds(answer["requested_at"])
+            wanted[trip] = scenario.time[trip] / TICKS_PER_SECOND + observations.wanted_at(request) - asked
             times[:, trip] = [observations.made_at(request, action) - asked for action in ("pickup", "dropoff")]
             vehicle[trip] = numbers.setdefault(answer["vehicle_id"], len(numbers))
     boarded, left = times.clip(0) + scenario.time / TICKS_PER_SECOND
-    return _usable(
-        scenario, scenario.time / TICKS_PER_SECOND, boarded, left, np.isfinite(left), scenario.direct, vehicle
-    )
+    return _usable(scenario, wanted, boarded, left, np.isfinite(left), scenario.direct, vehicle)
 
 
 def _usable(

@@ -4,7 +4,7 @@ import functools
 import math
 import random
 from collections import deque
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -28,6 +28,11 @@ class Hop(NamedTuple):
     ends: float
 
 
+class Boarding(NamedTuple):
+    earliest: float  # when the party comes to its pickup
+    seconds: float  # at each of its stops
+
+
 class Driver:
     """Times are service time, in seconds since 1970."""
 
@@ -40,18 +45,21 @@ class Driver:
         ping_phase: float,
         noise: Noise = NO_NOISE,
         absent: Container[str] = (),
+        boardings: Mapping[str, Boarding] | None = None,
         seed: int = 0,
         ping_seconds: float | None = None,
     ) -> None:
         """`ping_phase`, from 0 to 1, spreads the fleet's pings. Nobody is at an `absent` request's pickup.
 
+        A request that is not among `boardings` is ready at once, and takes `dwell`.
         With `ping_seconds` it pings that often, even when parked.
         """
         self._ping_every, self._steady = ping_seconds or PING_EVERY_SECONDS, ping_seconds is not None
         self._noise, self._absent, self._random = noise, absent, random.Random(seed + ping_phase)
         self._pace, self._target = 1.0, -1  # of the leg that it is on
         self._waiting = self._broken = False
-        self._city, self._dwell, self._phase = city, dwell, ping_phase * self._ping_every
+        self._city, self._phase = city, ping_phase * self._ping_every
+        self._boardings, self._usual = {} if boardings is None else boardings, Boarding(0, dwell)
         self._node = node  # where it stands, or where its hops end
         self._hops: deque[Hop] = deque()
         self._stops: list[Message] = []
@@ -94,20 +102,25 @@ class Driver:
             self._hops.clear()
             if self._boarding:
                 stop, self._boarding = self._boarding, None
-                made.append((stop, time - self._dwell))
+                made.append((stop, time - self._terms(stop).seconds))
                 self._made.add(stop["id"])
                 self._stops = [other for other in self._stops if other["id"] != stop["id"]]
                 self._set_off(time)
             elif self._stops and self._stops[0]["request_id"] in self._absent:
                 self._waiting, self._next_step = True, math.inf
+            elif self._stops and time < (earliest := self._terms(self._stops[0]).earliest):
+                self._waiting, self._next_step = True, earliest
             elif self._stops:
-                self._boarding, self._next_step = self._stops[0], time + self._dwell
+                self._boarding, self._next_step = self._stops[0], time + self._terms(self._stops[0]).seconds
             else:
                 self._goal, self._next_step, parked = None, math.inf, True
         self._pass_hops(now)
         ping = self._ping(now) if parked or (self._pinging and self._next_ping <= now) else None
         self._plan_ping(now)
         return made, ping
+
+    def _terms(self, stop: Message) -> Boarding:
+        return self._boardings.get(stop["request_id"], self._usual)
 
     def _set_off(self, time: float) -> None:
         self._pass_hops(time)

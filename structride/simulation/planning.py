@@ -18,6 +18,7 @@ from structride.dispatch.windows import NOT_GIVEN
 from structride.errors import InputError
 from structride.kernels.arrays import Ints, Records
 from structride.roads.hourly import HourlyTimes
+from structride.roads.traffic import usual_hourly_times
 from structride.runtime import parallel_compiling
 from structride.simulation.bookings import bookings_of, capacities, direct_times, shifts_by_vehicle
 from structride.simulation.replay import visits
@@ -67,6 +68,8 @@ def plan(
 ) -> Run:
     """The budget begins once all is compiled and there is a first plan."""
     trips, hourly = scenario.arrival_order, None
+    if hourly_times is None:
+        hourly_times = usual_hourly_times(scenario.city.network)
     if hourly_times is not None:
         hourly = HourlyTimes(scenario.city, hourly_times, scenario.time_of_day)
     direct, bookings = scenario.direct.copy(), np.zeros(len(scenario.trips), terms.BOOKING)

@@ -119,6 +119,14 @@ def test_the_demo_serves_riders_and_says_that_its_city_is_generated():
     assert (figures["Served"] > figures["Requests"] / 2, figures["Lost"]) == (True, 0)
 
 
+def test_the_town_demo_confirms_its_bookings_and_serves_them():
+    result = run("demo", "--profile", "town", "--port", 0, "--minutes", 12, "--speed", 300)
+    assert result.returncode == 0, result.stderr
+    names = "Requests", "Confirmed", "  served", "Lost"
+    requests, confirmed, served, lost = (int(re.search(rf"{name}\D+(\d+)", result.stdout)[1]) for name in names)
+    assert ("8 vehicles" in result.stdout, requests / 2 < confirmed == served, lost) == (True, True, 0)
+
+
 def test_a_worker_waits_for_a_redis_that_is_away(deployment, tmp_path):
     with embedded_server(tmp_path / "later") as (url, _):
         pass

@@ -1,8 +1,17 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
+from structride.dispatch.settings import DAY, Settings
+from structride.inputs.fleets import Fleet
+from structride.inputs.shifts import Break, Shift
+from structride.inputs.trips import Trips
 from structride.roads.network import METERS_PER_DEGREE
-from structride.simulation.driver import Driver
+from structride.simulation.driver import Boarding, Driver
+from structride.simulation.loadtest.bookings import Bodies, without_pauses
 from structride.simulation.loadtest.observations import Observations
+from structride.simulation.scenario import Scenario
 from tests.support.cities import avenue
 
 
@@ -69,3 +78,45 @@ def test_the_tally_notices_a_rider_on_two_schedules_at_once(monkeypatch, overlap
         monkeypatch.setattr("structride.simulation.loadtest.observations.time.monotonic", lambda now=now: now)
         observations.note_schedule(vehicle, requests)
     assert observations.summary()["duplicated"] == duplicated
+
+
+def test_a_driver_who_is_early_waits_for_the_rider_and_gives_them_their_own_time_to_board():
+    driver = Driver(avenue(), 0, dwell=4, ping_phase=0, boardings={"booked": Boarding(100, 30)})
+    driver.take_schedule(schedule(("booked", 2), ("next", 3)), 0)
+    assert drive(driver, 999)[0] == [("booked", 100), ("next", 140)]
+
+
+def booked_scenario(**columns):
+    """Two calls on one day, for rides of 100 s at 08:00 on each of the next two."""
+    places, shifts = np.zeros((2, 2)), [Shift(0, 0, day + 6 * 3600, day + 18 * 3600) for day in (DAY, 2 * DAY)]
+    shifts[0] = replace(shifts[0], breaks=(Break(DAY + 29_000, DAY + 32_000, 1800),))
+    times = {name: np.array([DAY, 2 * DAY]) + 8 * 3600 + after for name, after in columns.items()}
+    trips = Trips(np.array([100.0, 9000]), places, places, np.array([1, 2]), np.array([[0, 10]] * 2), **times)
+    fleet = Fleet(["bus"], np.array([0]), np.array([4]), shifts=tuple(shifts))
+    return Scenario(avenue(), trips, fleet, start_seconds=0)
+
+
+def test_pauses_between_booked_days_are_cut_and_the_rides_and_breaks_keep_their_pace():
+    short = without_pauses(booked_scenario(pickup_earliest=0, pickup_latest=1200), Settings(profile="town"))
+    trips, (first, second) = short.trips, short.fleet.shifts
+    assert (trips.time.tolist(), (trips.pickup_latest - trips.pickup_earliest).tolist()) == ([100, 105], [1200, 1200])
+    assert np.array(first.breaks[0]).tolist() == [trips.pickup_earliest[0] + 200, trips.pickup_earliest[0] + 3200, 1800]
+    for shift, opens in zip((first, second), trips.pickup_earliest, strict=True):
+        assert shift.start + 600 < opens < shift.end - 2600
+    assert first.breaks[0].latest + 1800 < first.end < second.start < second.end < 3 * 3600
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"arrive_by": 0}, {"arrive_by": "1970-01-02T08:00:07+00:00"}),
+        (
+            {"pickup_earliest": 0, "pickup_latest": 1200, "dropoff_latest": 1500},
+            {"pickup_at": "1970-01-02T08:00:07+00:00", "max_wait_seconds": 1200, "max_detour_seconds": 140},
+        ),
+    ],
+)
+def test_a_booking_is_sent_on_the_service_s_clock_and_within_its_windows(columns, expected):
+    bodies, nowhere = Bodies(booked_scenario(**columns), Settings(profile="town")), {"lat": 0, "lon": 0}
+    bodies.offset = 7
+    assert bodies.request(0) == {"origin": nowhere, "destination": nowhere, "riders": 1, **expected}

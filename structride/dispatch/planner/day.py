@@ -42,7 +42,8 @@ def plan_day(day: Day, progress: Callable[[Standing], float], *, threads: int = 
     plan, nodes = empty_plan(day)
     possible = day.bookings["pickup_deadline"] >= day.bookings["earliest"]
     plan = best = _insert_missing(plan, possible)
-    swap_tails(plan, make_edits(plan, 0), np.arange(len(plan.routes)), 0, 1.0)  # compiles it
+    swap_tails(plan, make_edits(plan, 0), np.arange(len(plan.routes)), 0, 1.0)  # this and the next only compile
+    timetable(plan, 0)
     (served, driving), steps = _score(best), 0
     scale, random = max(driving / max(served, 1), 1), np.random.default_rng(seed)
     threads = max(min(threads, len(day.shifts) // FEWEST_ROUTES), 1)

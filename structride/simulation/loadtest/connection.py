@@ -36,9 +36,12 @@ class Connection:
         """Return service time, in seconds since 1970."""
         return time.monotonic() * self.speed + self._offset
 
-    async def call(self, method: str, path: str, **options: Any) -> tuple[int, Any]:
-        """Make a call that is safe to repeat, until the service gives a lasting answer. Each failure is counted."""
-        deadline = time.monotonic() + RETRY_FOR
+    async def call(self, method: str, path: str, *, patient: bool = False, **options: Any) -> tuple[int, Any]:
+        """Make a call that is safe to repeat, until the service gives a lasting answer. Each failure is counted.
+
+        A `patient` call is one that may have to wait for the worker to compile. Its failures are not counted.
+        """
+        deadline = time.monotonic() + (limit := READY_WITHIN if patient else RETRY_FOR)
         while True:
             try:
                 status, body = await self._once(method, path, **options)
@@ -49,9 +52,10 @@ class Connection:
                 cause = f"HTTP {status}"
             except NetworkError as error:
                 cause = type(error).__name__
-            self._observations.errors[cause] += 1
+            if not patient:
+                self._observations.errors[cause] += 1
             if time.monotonic() > deadline:
-                raise StructRideError(f"{self.url} has failed {method} {path} for {RETRY_FOR} s ({cause}).")
+                raise StructRideError(f"{self.url} has failed {method} {path} for {limit} s ({cause}).")
             await asyncio.sleep(RETRY_EVERY)
 
     async def await_ready(self, *, connect_within: float) -> None:

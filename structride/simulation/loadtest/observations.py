@@ -30,6 +30,7 @@ class Observations:
         self.due: dict[str, float] = {}  # accepted request -> when it was due to be sent
         self.trips: dict[str, int] = {}  # accepted request -> its trip in the scenario
         self.answers: dict[str, Message] = {}  # accepted request -> the service's latest word on it
+        self.booked: set[str] = set()  # the accepted requests that are for later
         self.scheduled: dict[str, float] = {}  # request -> when a vehicle first had it
         self._made: defaultdict[tuple[str, str], list[float]] = defaultdict(list)  # (request, action) -> when
         self._stops: Counter[str] = Counter()
@@ -60,6 +61,15 @@ class Observations:
     def delivered(self, request: str) -> bool:
         return (request, "pickup") in self._made and (request, "dropoff") in self._made
 
+    def wanted_at(self, request: str) -> float:
+        return seconds(self.answers[request]["pickup_at" if request in self.booked else "requested_at"])
+
+    def is_undecided(self, request: str) -> bool:
+        return request in self.booked and self.answers[request].get("decided_at", True) is None
+
+    def confirmed(self) -> list[str]:
+        return [request for request in list(self.booked) if self.answers.get(request, {}).get("confirmed_at")]
+
     def unfinished(self) -> list[str]:
         return [request for request, answer in self.answers.items() if answer["status"] not in FINAL_STATUSES]
 
@@ -68,6 +78,7 @@ class Observations:
         return {
             "Stage": self.stage,
             "Requests": f"{len(self.due):,} of {self.requests:,}",
+            **({"Confirmed": f"{len(self.confirmed()):,} of {len(self.booked):,} bookings"} if self.booked else {}),
             "Given a vehicle": f"{len(self.scheduled):,}",
             "On board": f"{self._stops['pickup'] - self._stops['dropoff']:,}",
             "Home": f"{self._stops['dropoff']:,}",
@@ -82,9 +93,15 @@ class Observations:
         completed = {request for request, answer in answers.items() if answer["status"] == "completed"}
         delivered = set(filter(self.delivered, answers))
         served = completed & delivered
-        waits = [made[request, "pickup"][0] - seconds(answers[request]["requested_at"]) for request in served]
+        waits = [made[request, "pickup"][0] - self.wanted_at(request) for request in served]
         late = [made[request, "dropoff"][0] - seconds(answers[request]["dropoff_deadline"]) for request in served]
-        to_schedule = [self.scheduled[request] - due for request, due in self.due.items() if request in self.scheduled]
+        to_schedule = [
+            self.scheduled[each] - self.due[each] for each in self.due.keys() & self.scheduled.keys() - self.booked
+        ]
+        confirmed = self.confirmed()
+        kept = served.intersection(confirmed)
+        in_window = sum(made[each, "pickup"][0] <= seconds(answers[each]["pickup_deadline"]) for each in kept)
+        promises = {"confirmed": len(confirmed), "confirmed_served": len(kept), "confirmed_in_window": in_window}
         return {
             "requests": self.requests,
             "served": len(served),
@@ -93,6 +110,7 @@ class Observations:
                 status: dict(Counter(answer["reason"] for answer in answers.values() if answer["status"] == status))
                 for status in FINAL_STATUSES[1:]
             },
+            **(promises if self.booked else {}),
             "refused": self.refused,
             "lost": len((completed ^ delivered).union(self.unfinished())),
             "duplicated": len({request for (request, _), times in made.items() if len(times) > 1} | self._held_twice),

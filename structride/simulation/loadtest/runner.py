@@ -17,7 +17,8 @@ from structride.runtime.garbage import collect_garbage_gently, settle
 from structride.runtime.processes import allow_many_sockets
 from structride.simulation.disturbance_draws import DisturbanceDraws
 from structride.simulation.disturbances import Disturbances
-from structride.simulation.driver import Driver, Message
+from structride.simulation.driver import Boarding, Driver, Message
+from structride.simulation.loadtest.bookings import Bodies
 from structride.simulation.loadtest.connection import RETRY_FOR, Connection
 from structride.simulation.loadtest.observations import FINAL_STATUSES, Observations, seconds
 from structride.simulation.loadtest.socket_driver import SocketDriver
@@ -54,6 +55,8 @@ class LoadTest:
         self._region: str | None = None
         self._open: dict[str, tuple[float, float]] = {}  # request not known to have ended -> its two deadlines
         self._absent: set[str] = set()
+        self._boardings: dict[str, Boarding] = {}
+        self._bodies = Bodies(scenario, self._settings)
         self._cabs: dict[int, SocketDriver] = {}
         self._connect_within = connect_within
         self._run_id = secrets.token_hex(6)
@@ -88,9 +91,10 @@ class LoadTest:
                 await connection.set_clock(self._region)
                 phases = await connection.phase_seconds(self._region)
                 settle()
-                observations.stage, began = "sending requests", time.monotonic()
+                began = await self._declare_shifts()
+                observations.stage = "sending requests"
                 cabs.append(group.create_task(self._keep_asking()))
-                await self._send_requests()
+                await self._send_requests(began)
                 observations.stage = "taking the last riders home"
                 await self._await_the_end()
                 observations.stage, took = "done", time.monotonic() - began
@@ -116,12 +120,12 @@ class LoadTest:
             ping_phase=number / len(fleet),
             noise=draws.noise,
             absent=self._absent,
+            boardings=self._boardings,
             seed=draws.seed,
             ping_seconds=self._ping_seconds,
         )
         self._cabs[number] = cab = SocketDriver(fleet.ids[number], driver, self._connection, self.observations)
-        body = {"capacity": int(fleet.capacity[number]), "location": _place(city.network.place(node))}
-        status, answer = await self._connection.call("PUT", cab.path, json=body)
+        status, answer = await self._connection.call("PUT", cab.path, json=self._bodies.vehicle(number))
         if status >= 400:
             raise InputError(f'The service refused vehicle "{fleet.ids[number]}": {answer["detail"]}')
         self._region = answer["region"]
@@ -132,9 +136,32 @@ class LoadTest:
         except TimeoutError:
             raise StructRideError(f"No schedule came over the websocket {cab.path}/schedule.") from None
 
-    async def _send_requests(self) -> None:
+    async def _declare_shifts(self) -> float:
+        """Fix the real time at which the first request is due, and wait for it. The shifts count from that."""
+        connection, bodies, scenario = self._connection, self._bodies, self._scenario
+
+        async def declare(number: int, body: Message) -> None:
+            status, answer = await connection.call("PUT", f"{self._cabs[number].path}/shifts", json=body, patient=True)
+            if status >= 400:
+                raise InputError(
+                    f'The service refused the shifts of "{scenario.fleet.ids[number]}": {answer["detail"]}'
+                )
+
+        self.observations.stage, took = "declaring shifts", 0.0
+        for _ in range(2):  # the first may wait for the worker to compile, and the second shows how long this takes
+            asked = time.monotonic()
+            await _for_each(bodies.shifts, lambda number: declare(number, {"shifts": []}))
+            took = time.monotonic() - asked
+        began = time.monotonic() + (lead := 3 * took * bool(bodies.shifts))
+        first = scenario.time[scenario.arrival_order[0]] / TICKS_PER_SECOND
+        bodies.offset = connection.now() + lead * connection.speed - first
+        await _for_each(bodies.shifts, lambda number: declare(number, bodies.shifts_of(number)))
+        await asyncio.sleep(max(began - time.monotonic(), 0))
+        return began
+
+    async def _send_requests(self, began: float) -> None:
         """Send each trip when it is due, whether or not earlier ones have been answered."""
-        scenario, began = self._scenario, time.monotonic()
+        scenario = self._scenario
         first = int(scenario.time[scenario.arrival_order[0]])
         async with asyncio.TaskGroup() as group:
             for when, number, duty in self._draws.dropouts:
@@ -153,14 +180,18 @@ class LoadTest:
         await step()
 
     async def _send_request(self, trip: int, due: float) -> None:
-        trips, observations = self._scenario.trips, self.observations
+        observations = self.observations
         observations.send_lag_ms.append(max(0, 1000 * (time.monotonic() - due)))
-        ends = {"origin": _place(trips.origin[trip]), "destination": _place(trips.destination[trip])}
-        body, headers = {**ends, "riders": int(trips.riders[trip])}, {"Idempotency-Key": f"{self._run_id}-{trip}"}
+        body, headers = self._bodies.request(trip), {"Idempotency-Key": f"{self._run_id}-{trip}"}
         status, answer = await self._connection.call("POST", "/requests", json=body, headers=headers)
         observations.post_ms.append(1000 * (time.monotonic() - due))
         if status == 202:
             observations.due[answer["id"]], observations.trips[answer["id"]] = due, trip
+            if "pickup_at" in body or "arrive_by" in body:
+                observations.booked.add(answer["id"])
+            if body.keys() - {"origin", "destination", "riders"}:
+                dwell = answer.get("boarding_seconds", self._settings.dwell)
+                self._boardings[answer["id"]] = Boarding(seconds(answer["pickup_at"]), dwell)
             self._note(answer)
             if self._draws.absent[trip]:
                 self._absent.add(answer["id"])
@@ -171,14 +202,16 @@ class LoadTest:
             observations.errors[answer["code"]] += 1
 
     async def _keep_asking(self) -> None:
-        """Ask after each request once it should have ended, before the service's retention deletes it."""
+        """Ask after a booking until it is decided, and after each request once it should have ended."""
         while True:
             await asyncio.sleep(ASK_EVERY_SECONDS)
             observations, now = self.observations, self._connection.now()
             due = [
                 request
                 for request, (pickup, dropoff) in self._open.items()
-                if observations.delivered(request) or (dropoff if request in observations.scheduled else pickup) < now
+                if observations.delivered(request)
+                or (dropoff if request in observations.scheduled else pickup) < now
+                or observations.is_undecided(request)
             ]
             await _for_each(due[:MOST_ASKED], self._ask_after)
 
@@ -204,10 +237,6 @@ class LoadTest:
         self._open.pop(answer["id"], None)  # if it is still open, it goes to the back of those to ask after
         if answer["status"] not in FINAL_STATUSES:
             self._open[answer["id"]] = seconds(answer["pickup_deadline"]), seconds(answer["dropoff_deadline"])
-
-
-def _place(pair: Iterable[float]) -> dict[str, float]:
-    return dict(zip(("lat", "lon"), map(float, pair), strict=True))
 
 
 async def _for_each(items: Iterable[Item], step: Callable[[Item], Awaitable[None]]) -> None:

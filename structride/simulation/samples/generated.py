@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from structride.inputs.fleets import Fleet
+from structride.inputs.shifts import Break, Shift
 from structride.inputs.trips import Trips
 from structride.roads.network import METERS_PER_DEGREE, Network
 
@@ -15,6 +17,8 @@ STREET_SPEED, AVENUE_SPEED = 6.0, 11.0  # metres a second
 AVENUE_EVERY = 4
 CENTRES = 4
 BOOKING_STEP = 300  # people book round times
+# Seconds of a town's day.
+CALLS_WITHIN, FIRST_RIDE, LAST_RIDE_HOME, LUNCH, LUNCH_AFTER = 240, 300, 5400, 1800, 3 * 3600
 
 
 def write_city(folder: Path, *, blocks: int = 28, seed: int = 0) -> Path:
@@ -65,3 +69,20 @@ def generate_bookings(network: Network, count: int, opens: float, closes: float,
         arrive_by=np.where(kind == 1, wanted + 6 * BOOKING_STEP, np.nan),
         wheelchairs=(random.random(count) < 0.1).astype(np.int64),
     )
+
+
+def generate_town_day(
+    network: Network, buses: int, count: int, seconds: float, *, seed: int = 0
+) -> tuple[Trips, Fleet]:
+    """Draw a day whose bookings are all made in its first minutes. Its buses share a depot, and lunch in turns."""
+    trips = generate_bookings(network, count, FIRST_RIDE, FIRST_RIDE + seconds, seed=seed)
+    calls = np.random.default_rng([seed, 2]).uniform(0, CALLS_WITHIN, count).round(1)
+    depot, end = network.snap_one(network.lat.mean(), network.lon.mean()), FIRST_RIDE + seconds + LAST_RIDE_HOME
+    shifts = []
+    for bus in range(buses):
+        lunch = LUNCH_AFTER + bus % 4 * LUNCH
+        breaks = (Break(lunch, lunch + LUNCH, LUNCH),) * (lunch + 2 * LUNCH < seconds)
+        shifts.append(Shift(bus, depot, 0, end, breaks=breaks))
+    names, each = [f"bus-{bus + 1}" for bus in range(buses)], np.ones(buses, np.int64)
+    fleet = Fleet(names, depot * each, 12 * each, wheelchairs=1 + np.arange(buses) % 2, shifts=tuple(shifts))
+    return replace(trips, time=np.where(trips.booked, calls, trips.time)), fleet
