@@ -1,4 +1,4 @@
-"""Kills and pauses API processes, workers and Redis at random under load, and checks that no request came to harm."""
+"""Kills, pauses or cuts off API processes, workers and Redis under load, and checks that no request came to harm."""
 
 import argparse
 import contextlib
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.fault_bookings import Bookers
+from benchmarks.partitions import cut, enter_own_network
 from benchmarks.rig import NODE_TIMEOUT_MS, Part, Rig, wait_until
 from structride.inputs.fleets import make_fleet
 from structride.roads.cache.prepared import open_city
@@ -26,6 +27,8 @@ from structride.store.connection import Unavailable, connect
 from structride.store.layout import DEFAULT_REGION, Keys
 
 FAULTS = list(product(("kill", "pause"), ("api", "worker", "redis")))
+PARTITIONS = list(product(("calls", "replies"), ("api", "worker")))  # which packets are lost, and whose
+LONGEST_CUT = 7  # real seconds, which outlasts every timeout
 # Real seconds. A worker's outlasts its lease, and Redis's every timeout. An API's stays within what the load test
 # allows a socket to lag before it counts a moved rider as held twice.
 LONGEST_PAUSE = {"api": 1.5, "worker": 3, "redis": 6}
@@ -41,7 +44,7 @@ NEXT = {
 KEYS = Keys()
 
 
-def run(folder: Path, *, faults: int, seed: int, cluster: bool = False) -> dict[str, Any]:
+def run(folder: Path, *, faults: int, seed: int, cluster: bool = False, partitions: bool = False) -> dict[str, Any]:
     """Return what was done and seen. Every count under "violations" must be zero."""
     city = open_city(write_city(folder / "city", blocks=8, seed=seed))
     seconds = faults * LONGEST_FAULT_SECONDS
@@ -49,6 +52,7 @@ def run(folder: Path, *, faults: int, seed: int, cluster: bool = False) -> dict[
     fleet = make_fleet(city.network, VEHICLES, path=None, capacity=None, seed=seed)
     flags = f"--network={folder / 'city'}", f"--clock-speed={SPEED}", "--deadline-slack=300"
     with Rig(folder) as rig, ThreadPoolExecutor(3) as threads:
+        rig.addresses = [f"127.0.1.{number}" for number in range(1, 5)] if partitions else []
         rig.start_cluster() if cluster else rig.start_server()
         for _ in range(2):
             rig.start_api(*flags)
@@ -58,7 +62,9 @@ def run(folder: Path, *, faults: int, seed: int, cluster: bool = False) -> dict[
         bookers = Bookers(rig, city.network, seed)
         booking = threads.submit(bookers.run, over)
         wait_until(lambda: bookers.ready.is_set() or booking.done(), "the buses' shifts", 240)
-        striking = threads.submit(_strike, rig, test, faults, random.Random(seed), over)
+        striking = threads.submit(
+            _strike, rig, test, PARTITIONS if partitions else FAULTS, faults, random.Random(seed), over
+        )
         watching = threads.submit(_watch_schedules, rig, over)
         try:
             summary = test.run()
@@ -76,9 +82,11 @@ def run(folder: Path, *, faults: int, seed: int, cluster: bool = False) -> dict[
     return {"faults": dict(sorted(done.items())), **seen, "looks_at_schedules": looks, "violations": violations}
 
 
-def _strike(rig: Rig, test: LoadTest, faults: int, chance: random.Random, over: threading.Event) -> Counter[str]:
-    """Every six faults hold one of each kind. The next may come while an API process or a worker is still starting."""
-    kinds = [kind for _ in range(0, faults, len(FAULTS)) for kind in chance.sample(FAULTS, len(FAULTS))][:faults]
+def _strike(
+    rig: Rig, test: LoadTest, among: list[tuple[str, str]], faults: int, chance: random.Random, over: threading.Event
+) -> Counter[str]:
+    """Each kind comes equally often. The next may come while an API process or a worker is still starting."""
+    kinds = [kind for _ in range(0, faults, len(among)) for kind in chance.sample(among, len(among))][:faults]
     done: Counter[str] = Counter()
     try:
         for how, what in kinds:
@@ -92,10 +100,13 @@ def _strike(rig: Rig, test: LoadTest, faults: int, chance: random.Random, over: 
                 # A cluster's primary stays away long enough to be replaced, about half the time.
                 time.sleep(pick * 3 * NODE_TIMEOUT_MS / 1000 if what == "redis" and len(rig.servers) > 1 else 0)
                 part.start()
-            else:
+            elif how == "pause":
                 part.pause()
                 time.sleep(pause)
                 part.resume()
+            else:
+                with cut(part.redis_address, how):
+                    time.sleep(chance.uniform(0.1, 1) * LONGEST_CUT)
             done[f"{how} {what}"] += 1
         _await_progress(test, over)
     finally:
@@ -171,11 +182,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=120)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--cluster", action="store_true", help="three primaries, each with a replica")
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument("--cluster", action="store_true", help="three primaries, each with a replica")
+    kind.add_argument("--partitions", action="store_true", help="cut processes off from Redis, and kill none")
     parser.add_argument("--out", type=Path, help="a new folder in which to keep the logs and data")
     args = parser.parse_args()
+    if args.partitions:
+        enter_own_network()
     with tempfile.TemporaryDirectory() as name:
-        report = run(args.out or Path(name), faults=args.faults, seed=args.seed, cluster=args.cluster)
+        report = run(
+            args.out or Path(name), faults=args.faults, seed=args.seed, cluster=args.cluster, partitions=args.partitions
+        )
     print(json.dumps(report, indent=2))
     sys.exit(any(report["violations"].values()))
 

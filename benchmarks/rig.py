@@ -48,6 +48,7 @@ def megabytes(pid: int) -> float:
 
 class Part(Child):
     port = 0
+    redis_address = "127.0.0.1"
 
     def kill(self) -> None:
         self.process.kill()
@@ -70,6 +71,7 @@ class Rig(ExitStack):
         self.servers: list[Part] = []
         self.apis: list[Part] = []
         self.workers: list[Part] = []
+        self.addresses: list[str] = []  # more for the server to listen on. Each API process and worker then takes one
 
     @property
     def redis_url(self) -> str:
@@ -82,7 +84,13 @@ class Rig(ExitStack):
     def start_server(self, options: Mapping[str, object] | None = None) -> Part:
         port, folder = self._free_port(), self.folder / f"redis-{len(self.servers)}"
         folder.mkdir(parents=True)
-        given = {"bind": "127.0.0.1", "port": port, "dir": folder, "requirepass": self.password, **DURABLE}
+        given = {
+            "bind": " ".join(["127.0.0.1", *self.addresses]),
+            "port": port,
+            "dir": folder,
+            "requirepass": self.password,
+            **DURABLE,
+        }
         if self._tls:
             given |= {"port": 0, "tls-port": port, "tls-cluster": "yes", "tls-replication": "yes"}
             given |= {"tls-cert-file": self._tls[0], "tls-ca-cert-file": self._tls[0], "tls-key-file": self._tls[1]}
@@ -154,8 +162,11 @@ class Rig(ExitStack):
         name = f"{kind}-{len(group)}"
         env = {k: v for k, v in os.environ.items() if not k.startswith("STRUCTRIDE_") or k == "STRUCTRIDE_CACHE_DIR"}
         env |= {f"STRUCTRIDE_{flag}": value for flag, value in flags.items()}
+        address = self.addresses.pop() if self.addresses and "REDIS" in flags else Part.redis_address
+        if "REDIS" in flags:
+            env["STRUCTRIDE_REDIS"] = flags["REDIS"].replace(Part.redis_address, address)
         part = Part(name, command, env=env, output=self.enter_context((self.folder / f"{name}.log").open("ab")))
-        part.port = port
+        part.port, part.redis_address = port, address
         self.callback(part.kill)
         group.append(part)
         return part
