@@ -174,7 +174,7 @@ def test_waiting_requests_show_their_graph_and_why_they_have_no_vehicle(console,
     api.book(corner(12, 12), corner(12, 0), max_wait_seconds=1)
     console.get_by_label("Unserved").check()
     console.locator("#requests button", has_text="Refused").click()
-    expect(console.locator("#panel")).to_contain_text("No vehicle was near enough")
+    expect(console.locator("#panel")).to_contain_text("The nearest vehicle is")
 
 
 def test_the_console_says_what_is_wrong_and_recovers(visit, api, service, errors):
