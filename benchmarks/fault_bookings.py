@@ -13,7 +13,7 @@ from benchmarks.rig import Rig
 from structride.client import Client, Place, Problem, RideRequest, Shift
 from structride.roads.network import Network
 
-BUSES, SEATS, RUSH_MINUTES, MOST_OPEN = 3, 4, 20, 60
+BUSES, SEATS, RUSH_MINUTES, MOST_OPEN = 3, 4, 4, 60
 PAUSE_SECONDS, RETRY_SECONDS = 0.1, 240
 KINDS = {"book": 8, "change": 3, "pin": 1, "cancel": 2, "shifts": 1}  # how often each is done
 
