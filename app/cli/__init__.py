@@ -10,6 +10,7 @@ import typer
 from structride import __version__
 from structride.app.cli.backups import backup, restore
 from structride.app.cli.demo import demo
+from structride.app.cli.importing import import_
 from structride.app.cli.learn import learn
 from structride.app.cli.prepare import prepare
 from structride.app.cli.runs import loadtest, plan, replay
@@ -40,6 +41,7 @@ COMMANDS = (
 )
 for command in COMMANDS:
     cli.command()(command)
+cli.command("import")(import_)
 
 
 def _show_version(wanted: bool) -> None:
@@ -64,4 +66,7 @@ def main() -> None:
     except StructRideError as error:
         logging.shutdown()  # lets what was logged before come first
         print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("Error: There is not enough memory. Use smaller files, or allow the process more.", file=sys.stderr)
         sys.exit(2)

@@ -30,6 +30,7 @@ async def list_requests(
     q: Annotated[str | None, Query(max_length=200, description="A rider's name or phone, or an id, or a part.")] = None,
     day: Day = None,
     open: Annotated[bool, Query(description="Only those that have not ended.")] = False,
+    idempotency_key: Annotated[str | None, Query(max_length=255, description="Only what was booked with it.")] = None,
     limit: Limit = 100,
     cursor: Annotated[str | None, Query(pattern=rf"^{REGION_PATTERN}:[0-9]{{1,17}}$")] = None,
 ) -> RequestPage:
@@ -40,6 +41,9 @@ async def list_requests(
     name = "alert" if alert else f"vehicle:{vehicle_id}" if vehicle_id else f"status:{status}" if status else "all"
 
     async def read(service: Service, after: int | None, count: int) -> Found:
+        if idempotency_key is not None:
+            booked = await service.store.booked_with(idempotency_key)
+            return list(enumerate(booked))[0 if after is None else after + 1 :][:count]
         if q is not None:
             return await service.finder.search(q, after=after, count=count)
         if day or open:

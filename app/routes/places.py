@@ -25,6 +25,7 @@ def find_places(
     lat: Annotated[float | None, Query(ge=-90, le=90, allow_inf_nan=False)] = None,
     lon: Annotated[float | None, Query(ge=-180, le=180, allow_inf_nan=False)] = None,
     limit: Annotated[int, Query(ge=1, le=50)] = 10,
+    resolve: Annotated[bool, Query(description="Give the one place that `q` means, or else its candidates.")] = False,
     region: RegionName = None,
 ) -> PlaceList:
     """Search the stops and the map's streets, addresses and landmarks. `lat` and `lon` put nearer ones first.
@@ -35,6 +36,16 @@ def find_places(
     if near is None and (lat, lon) != (None, None):
         raise bad_field("lat" if lat is None else "lon", "invalid_input", "Give both lat and lon.")
     known = [(each.operation.places, each.region) for each in regions.named(region) if each.operation.places]
+    if q is not None and resolve:
+        results = [(places.resolve(q), name) for places, name in known]
+        sure = [(each.place, each.exact, name) for each, name in results if each.place]
+        if len(sure) == 1:
+            place, exact, name = sure[0]
+            return PlaceList(places=[NamedPlace.of(place, name)], match="exact" if exact else "partial")
+        options = [
+            (place, name) for each, name in results for place in ([each.place] if each.place else each.candidates)
+        ]
+        return PlaceList(places=[NamedPlace.of(*option) for option in options[:limit]])
     if q is not None:
         found = [(match, name) for places, name in known for match in places.matches(q, limit, near=near)]
         found.sort(key=lambda pair: -pair[0].score)

@@ -1,5 +1,7 @@
 """Places with names."""
 
+from typing import Literal
+
 from pydantic import BaseModel, Field
 
 from structride import places
@@ -22,6 +24,11 @@ class NamedPlace(BaseModel):
 
 class PlaceList(BaseModel):
     places: list[NamedPlace] = Field(description="The best first.")
+    match: Literal["exact", "partial"] | None = Field(
+        default=None,
+        description="With `resolve`, set if the text means just one place. `partial` passes over a part of the text or "
+        "of the name, such as a house number.",
+    )
 
 
 class MapLabel(BaseModel):

@@ -254,6 +254,13 @@ class NamedPlace(Model):
     region: str
 
 
+class Resolution(Model):
+    """With a `match`, the one place that a text means. Without, those that it may mean."""
+
+    places: list[NamedPlace]
+    match: str | None = None
+
+
 class Token(Model):
     token: str
     expires_at: datetime

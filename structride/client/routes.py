@@ -21,6 +21,7 @@ from structride.client.models import (
     Region,
     Repeat,
     RequestUpdate,
+    Resolution,
     RideOptions,
     RideRequest,
     Schedule,
@@ -145,6 +146,7 @@ class Routes(Connection):
         text: str | None = None,
         day: date | None = None,
         open_only: bool = False,
+        idempotency_key: str | None = None,
         region: str | None = None,
     ) -> Listing[RideRequest]:
         """Yield them newest first, region by region, through every page.
@@ -152,7 +154,8 @@ class Routes(Connection):
         `text` finds a rider's name or phone, or an id. With `day` or `open_only`, the soonest pickup comes first.
         """
         query = {"status": status, "vehicle_id": vehicle_id, "alert": alert, "region": region}
-        return Listing("requests", RideRequest.model_validate, query | {"q": text, "day": day, "open": open_only})
+        more = {"q": text, "day": day, "open": open_only, "idempotency_key": idempotency_key}
+        return Listing("requests", RideRequest.model_validate, query | more)
 
     @call
     def export_trips(
@@ -327,6 +330,11 @@ class Routes(Connection):
         """Search stops, streets, addresses and landmarks by name. The best comes first."""
         query = {"q": text, "limit": limit, "region": region, **(_place(near) if near else {})}
         return Call("GET", "/places", _places, query=query)
+
+    @call
+    def resolve_place(self, text: str, *, region: str | None = None) -> Call[Resolution]:
+        """Find the one place that a whole name or address means, without guessing between several."""
+        return Call("GET", "/places", Resolution.model_validate, query={"q": text, "resolve": True, "region": region})
 
     @call
     def name_place(self, location: LatLon, *, region: str | None = None) -> Call[NamedPlace | None]:

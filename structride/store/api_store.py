@@ -65,6 +65,11 @@ class ApiStore:
             raise {"other_body": KeyReused, "backlog": Backlogged, "too_many_bookings": TooManyBookings}[found]
         return list(map(pairs, found))
 
+    async def booked_with(self, idempotency_key: str) -> list[RequestRecord]:
+        """Return the request or the series that is stored under a key."""
+        name = await self._client.get(self._keys.idempotency(_digest(idempotency_key)))
+        return (await self.series(name) or await self.requests([name])) if name else []
+
     async def quote(self, offer: Offer) -> dict[str, Any] | None:
         """Ask the worker, which alone knows the fleet. Return None if it does not answer."""
         keys, asking = self._keys, self._client.pipeline(transaction=False)

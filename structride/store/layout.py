@@ -39,6 +39,9 @@ class Keys:
     def list(self, name: str) -> str:
         return f"{self._prefix}list:{name}"
 
+    def idempotency(self, digest: str) -> str:
+        return f"{self._prefix}idempotency:{digest}"
+
     def answer(self, quote_id: str) -> str:
         return f"{self._prefix}quote:{quote_id}"
 

@@ -68,8 +68,10 @@ class Wanted:
 
     def complaint(self, headers: Iterable[Sequence[Column]]) -> str:
         """Say what the likeliest of some would-be headers lacks."""
-        columns = min(headers, key=lambda columns: (len(self._missing(columns)), -len(columns)))
-        shown = ", ".join(column.heading[:40] for column in columns[:NAMES_SHOWN])
+        columns = min(
+            headers, key=lambda columns: (len(self._missing(columns)), -sum(bool(each.heading) for each in columns))
+        )
+        shown = ", ".join(column.heading[:40] for column in columns[:NAMES_SHOWN] if column.heading)
         missing = self._missing(columns)
         advice = f" Name other headings with {self.flag}." * bool(self.flag)
         if self.flag and sum(column.heading[:1].isdigit() for column in columns) > 1:

@@ -123,7 +123,9 @@ def test_a_refusal_names_the_flag_that_reads_the_days(read, header, rows, messag
 @pytest.mark.parametrize(
     ("header", "rows", "message"),
     [
-        ("Day,Time", ["Mon,8:00", "Tue,8:00"], "Add a column of dates"),
+        ("Day,Time", ["Mon,8:00", "Tue,8:00"], "Add a column of whole dates"),
+        ("Date,Time,AM/PM", ["2025-03-03,2:00,PM"], "Write both in one cell"),
+        ("Date,Time", ["2025-03-03,8:00", "2025-03-03,soon"], 'line 3: Time "soon"'),
         ("Date,Time", ["2025-03-03,8.5", "2025-03-03,9"], "half past or ten to"),
         ("Date,Time", ["2025-03-03,0830", "2025-03-03,0875"], 'line 3: Time "0875"'),
         ("Time,Passengers,Party Size", [f"{AT},1,2"], 'both "Passengers" and "Party Size" could be riders'),
@@ -145,6 +147,7 @@ def test_what_can_be_read_two_ways_is_refused(read, header, rows, message):
         ("Booked On,Requested Time", f"2025-03-01 21:00,{AT}"),
         ("Date Booked,Date,Time", "2025-03-01 21:00,2025-03-04,0800"),
         ("Booking Date,Booking Time,Ride Date,Pickup Time", "2025-03-01,21:00,2025-03-04,8:00"),
+        ("Date Requested,Time Requested,Pickup Date,Pickup Time", "2025-03-01,21:00,2025-03-04,8:00"),
         ("Call Date,Call Time,Date,Scheduled Time", "2025-03-01,9 pm,2025-03-04,8:00"),
         ("Reservation Time,Actual Pickup Time,Scheduled Pickup", f"2025-03-01 21:00,2025-03-04 08:07,{AT}"),
     ],
@@ -152,6 +155,11 @@ def test_what_can_be_read_two_ways_is_refused(read, header, rows, message):
 def test_a_booking_time_and_a_pickup_time_make_a_booking_ahead(read, header, row):
     trips = read(header, row)
     assert (trips.time.tolist(), trips.pickup_at.tolist()) == ([21 * HOUR], [3 * DAY + 8 * HOUR])
+
+
+def test_a_rider_who_will_call_is_listed_and_one_who_goes_at_once_is_run(read):
+    trips = read("Created At,Date,Pickup Time", *(f"{AT},2025-03-04,{time}" for time in ("9:00", "Will call", "ASAP")))
+    assert (trips.ride_time.tolist(), "a date or a time: line 3." in warnings(trips)) == ([9 * HOUR, 8 * HOUR], True)
 
 
 def test_appointments_windows_and_limits_in_minutes(read):
@@ -175,6 +183,7 @@ def test_appointments_windows_and_limits_in_minutes(read):
         ("No. of Pax,Wheelchair Required", "3,no", 3, 0),
         ("Adults,Children,Wheelchair", "2,1,Manual", 3, 1),
         ("Rider No.,Passenger,Wheelchair", "17,18,", 1, 0),
+        ("Ambulatory Passengers,Wheelchair Passengers", "2,1", 3, 1),
         ("Escorts,AM/WC", "1,WC", 2, 1),
     ],
 )
@@ -213,6 +222,7 @@ def test_cancelled_rows_are_counted_and_left_out_on_request(read, town):
 def test_an_abbreviation_of_the_citys_own_zone_means_its_clock(read):
     for time, hour in (("08:00 EST", 8), ("08:00 EDT", 8), ("08:00 ET", 8), ("08:00 PDT", 11), ("12:00 UTC", 8)):
         assert read("time", f"2025-07-04 {time}", timezone="America/New_York").time.tolist() == [hour * HOUR]
+    assert read("Time (UTC)", "2025-07-04 12:00", timezone="America/New_York").time.tolist() == [8 * HOUR]
     twice = read("time", "2016-11-06 01:30 EDT", "2016-11-06 01:30 EST", timezone="America/New_York")
     assert twice.time.tolist() == [1.5 * HOUR, 2.5 * HOUR]
 

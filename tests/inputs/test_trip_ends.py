@@ -43,7 +43,7 @@ def test_ends_and_depots_by_name_and_doubtful_ones_by_line(tmp_path):
     network = load_network(write_named_map(tmp_path / "map.osm"))
     (tmp_path / "stops.csv").write_text("name,lat,lon\nSchool,47.0,9.017\n")
     (tmp_path / "t.csv").write_text(
-        "Time,Pickup Address,Pickup City,Destination\n8:00,Hauptstr. 12,Unterdorf,School\n8:10,Hauptstraße 12,,School\n"
+        "Time,Pickup Address,Pickup City,To\n8:00,Hauptstr. 12,Unterdorf,School\n8:10,Hauptstraße 12,,School\n"
         "8:20,SJK,,Nowhere Lane\n8:30,Hauptstraße 12,,SJK\n8:40,Müllheimer Straße 99,,School\n"
     )
     fleet = pl.DataFrame({"Bus": ["a"], "Depot": ["School"]})
@@ -55,6 +55,13 @@ def test_ends_and_depots_by_name_and_doubtful_ones_by_line(tmp_path):
     assert ambiguous.startswith('lines 3, 5: "Hauptstraße 12" could be several places: Hauptstraße 12, ')
     assert unknown.startswith('line 4: "Nowhere Lane" is not a known place')
     assert inexact.startswith('line 6: "Müllheimer Straße 99" is taken for the street')
+
+
+def test_a_bare_from_and_to_are_nodes_or_places_as_their_cells_show(tmp_path, town):
+    here, there = (" ".join(map(str, town.network.place(town.network.node_named[name]))) for name in ("7", "30"))
+    for cells in ("7,30", f"{here},{there}"):
+        (tmp_path / "t.csv").write_text(f"Time,From,To\n5,{cells}\n")
+        assert " ".join(map(str, read_trips(tmp_path / "t.csv", town.network).destination[0])) == there
 
 
 def test_a_file_with_no_header_is_read_by_position(read):

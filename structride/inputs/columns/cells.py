@@ -1,6 +1,8 @@
 """Reads the cells in which people write words for counts, ranges of time, days of the week and statuses."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -40,6 +42,19 @@ def split_ranges(table: Table, first: str, last: str) -> Table:
     for name, half in ((first, "${1}"), (last, "${2}")):
         table = table.with_text(name, text.str.replace(p.A_RANGE, half).str.strip_chars())
     return table
+
+
+def without_open_times(table: Table, names: Sequence[str]) -> Table:
+    """A rider who "will call" has no time at all, and one who goes "ASAP" has only that of the call."""
+    names = [name for name in names if name in table and table.cells[name].dtype == pl.String]
+    worded = [name for name in names if (table.cells[name].str.len_bytes() < 10).any()]
+    if not worded:
+        return table
+    is_open = pl.any_horizontal(pl.col(worded).str.contains(r"(?i)^(will[- ]?call|w/c|tb[acd]|open)$")).fill_null(False)
+    cells = table.cells.with_columns(
+        pl.when(~is_open & ~pl.col(name).str.contains("(?i)^(asap|now)$")).then(name) for name in names
+    )
+    return replace(table, cells=cells)
 
 
 def weekdays(table: Table) -> list[set[int]]:

@@ -61,7 +61,15 @@ def of_trips(table: Table, given: Mapping[str, str]) -> Iterator[str]:
                 return "a count of more riders", name
         return _load(column, table, "riders")
 
-    return _warnings(table, given, "--columns", advise, (p.CALLED_OFF, "cancelled or not made", "run"))
+    def remark(column: Column) -> str:
+        """These matter, but no flag can take them."""
+        if column.has_word("return") and not column.has_word("id"):
+            return "A ride home needs a row of its own."
+        if column.has_word(BOOKED) and "pickup_date" in table and p.has_dates(column) and not p.has_times(column):
+            return 'A call needs a time of day too, in this cell or in a column that --columns "request_time=…" names.'
+        return ""
+
+    return _warnings(table, given, "--columns", advise, (p.CALLED_OFF, "cancelled or not made", "run"), remark)
 
 
 def of_fleet(table: Table, given: Mapping[str, str]) -> Iterator[str]:
@@ -101,6 +109,7 @@ def _warnings(
     flag: str,
     advise: Callable[[Column], Advice | None],
     status: tuple[str, str, str],
+    remarks: Callable[[Column], str] = lambda _: "",
 ) -> Iterator[str]:
     for column in table.choice.ignored:
         heading, named = column.heading or f"column {column.place + 1}", as_given(column)
@@ -121,6 +130,8 @@ def _warnings(
                 f"ignored.{f' {rows}, and {verb} like the others.' * bool(count)} "
                 f'To leave out those that are {meaning}, pass {flag} "status={named}".'
             )
+        elif remark := remarks(column):
+            yield f'"{heading}" is ignored. {remark}'
         elif (advice := advise(column)) and given.get(advice[1]) != "":
             what, name = advice
             yield (

@@ -80,9 +80,9 @@ class ColumnReport:
         lines = [f"  {each.heading:<{width}}  is {each.name + ':':<18} {each.example}" for each in self.taken]
         ignored = f"Ignored: {', '.join(self.ignored) or 'none'}"
         lines += textwrap.wrap(ignored, 116, initial_indent="  ", subsequent_indent="    ", max_lines=10)
-        log.info("The columns of %s, each with its first value:\n%s", self.title, _printable("\n".join(lines)))
+        log.info("The columns of %s, each with its first value:\n%s", self.title, printable("\n".join(lines)))
         for warning in self.warnings:
-            log.warning("%s: %s", self.file, _printable(warning))
+            log.warning("%s: %s", self.file, printable(warning))
 
     def summary(self) -> dict[str, Any]:
         columns = {each.name: dict(list(each._asdict().items())[1:]) for each in self.taken}
@@ -106,6 +106,6 @@ def _shown(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Keep a file's control characters from the terminal."""
     return "".join(each if each.isprintable() or each == "\n" else " " for each in text)

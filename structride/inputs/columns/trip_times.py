@@ -94,10 +94,12 @@ TIME_RULES = [
     ),
     *_dates("request_date", [f"request rq req {BOOKED}"], "", 1),
     *_dates(
-        "pickup_date", [f"{BOARDS} {LEAVES} {RIDE} scheduled requested appointment appt"], f"{PLANNED} {WISHED}", 1
+        "pickup_date", [f"{BOARDS} {LEAVES} {RIDE} run schedule scheduled appointment appt"], f"{PLANNED} {WISHED}", 1
     ),
+    *_dates("pickup_date", ["requested"], "", 2),
+    *_dates("request_date", ["requested"], "", 3),
     *_dates("pickup_date", [], "", 2),
-    *_dates("request_date", [], "", 3),
+    *_dates("request_date", [], "", 4),
 ]
 
 

@@ -1,7 +1,7 @@
 """The names and words that the columns of trip files go by."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from itertools import product
 
@@ -51,7 +51,7 @@ RULES = [
     Rule("riders", ["party group", "size"], "total"),
     Rule("riders", ["headcount party"], f"{p.NUMBER_OF} {PEOPLE}", holds=p.has_numbers),
     Rule("riders", ["head", "count"]),
-    Rule("riders", ["adult adults"], f"{p.NUMBER_OF} {PEOPLE}", 2, p.has_numbers),
+    Rule("riders", ["adult adults ambulatory amb"], f"{p.NUMBER_OF} {PEOPLE}", 2, p.has_numbers),
     Rule("riders", ["seats"], f"{p.NUMBER_OF} booked needed required requested reserved", 3, p.has_numbers),
     *(Rule(name, [kinds], f"{p.NUMBER_OF} {PEOPLE} s", holds=p.has_counts) for name, kinds in MORE_RIDERS.items()),
     Rule(
@@ -123,8 +123,7 @@ def wanted_columns(
     given = {name: heading for name, heading in named.items() if name != ZONE_ID}
     points = [(a, b) for a, b in product([("lat", "lon"), ("place",)], repeat=2)]
     kinds = [points[0], (("node",),) * 2, *points[1:], (("zone",),) * 2]
-    layouts = [_layout(kind, bare=None) for kind in kinds]
-    layouts.insert(0 if zones else -1, _layout([("zone" if zones else "node",)] * 2, bare="zone" if zones else "node"))
+    layouts = list(map(_layout, [kinds[-1], *kinds[:-1]] if zones else kinds))
     layouts = [
         layout for layout in layouts if all(name in layout for name in given if _is_end(name) and given[name])
     ] or layouts
@@ -137,7 +136,7 @@ def wanted_columns(
         optional,
         given,
         "--columns",
-        [*RULES, *BOOKING_RULES, *_end_rules(partial(_are_places, nodes))],
+        [*RULES, *BOOKING_RULES, *_end_rules(nodes, zones=zones)],
         one_of=[*TIMES, *DATES],
         published=[LADE_PICKUPS, LADE_DELIVERIES],
         settle=partial(_settle, given),
@@ -150,23 +149,31 @@ def _is_end(name: str) -> bool:
     return name.startswith(tuple(ENDS)) and not name.endswith("town")
 
 
-def _layout(kinds: Collection[tuple[str, ...]], bare: str | None) -> Spellings:
+def _layout(kinds: Collection[tuple[str, ...]]) -> Spellings:
     layout = {}
     for (end, sides), kind in zip(ENDS.items(), kinds, strict=True):
         for part in kind:
             pairs = list(product(AREAS.get(part, "").split(), sides.split()))
-            alone = sides.split() if part == bare else []
-            layout[f"{end}_{part}"] = [*(f"{word}_{what}" for what, word in pairs), *map("_".join, pairs), *alone]
+            layout[f"{end}_{part}"] = [*(f"{word}_{what}" for what, word in pairs), *map("_".join, pairs)]
     return layout
 
 
-def _end_rules(are_places: Callable[[Column], bool]) -> Iterator[Rule]:
+def _end_rules(nodes: Collection[str], *, zones: bool) -> Iterator[Rule]:
+    def are_places(column: Column) -> bool:
+        named = not nodes or any(re.search(r"[^\W\d_]", value) for value in column.values)
+        return named and not any(value in nodes for value in column.values) and not p.has_times(column)
+
+    def are_ids(column: Column) -> bool:
+        return not p.has_times(column) and (zones or not (are_places(column) or _are_coordinates(column)))
+
     both = f"{p.LATITUDE} {p.LONGITUDE}"
     for end, sides in ENDS.items():
         for axis, names, letter in (("lat", p.LATITUDE, "y"), ("lon", p.LONGITUDE, "x")):
             yield Rule(f"{end}_{axis}", [sides, names], f"{p.PLACE} coord trip")
             yield Rule(f"{end}_{axis}", [sides, names], f"{p.PLACE} centroid", 2)
             yield Rule(f"{end}_{axis}", [sides, letter], f"{p.PLACE} coord pos", 3)
+        for rank, side in enumerate(sides.split(), 900):  # after all that say "zone" or "node"
+            yield Rule(f"{end}_{'zone' if zones else 'node'}", [side], "", rank, are_ids)
         place = f"{end}_place"
         yield Rule(place, [sides], f"{p.PLACE} {both} centroid geometry geom", 1, _are_coordinates)
         yield Rule(place, [sides, "address addr street"], "full line 1 location", 2)
@@ -180,17 +187,12 @@ def _are_coordinates(column: Column) -> bool:
     return column.mostly(r".*\d[.,°]\d+.*\d[.,°]\d+.*") and not p.has_dates(column) and not p.has_ranges(column)
 
 
-def _are_places(nodes: Collection[str], column: Column) -> bool:
-    named = any(re.search(r"[^\W\d_]", value) for value in column.values) or not nodes
-    return named and not any(value in nodes for value in column.values) and not p.has_times(column)
-
-
 def _settle(given: Mapping[str, str], found: Taken) -> Taken:
     taken = settle_times(given, dict(found))
     for end in ENDS:
         if f"{end}_place" not in taken:
             taken.pop(f"{end}_town", None)
-    if "riders" in taken and not taken["riders"].has_word("adult adults"):  # it may count these already
+    if "riders" in taken and not taken["riders"].has_word("adult adults ambulatory amb"):  # it may count these already
         for name in MORE_RIDERS.keys() - given.keys():
             taken.pop(name, None)
     return taken

@@ -67,7 +67,7 @@ class Dates:
         written = table.text(self._column, gaps=True).str.replace(ANY_CLOCK, "")
         days = self.read(table, written, american=False)
         holds = (days.is_not_null() | written.is_null()).to_numpy()
-        table.require(holds, self._column, "is not a date like 2016-03-22. Pass --date-format")
+        table.require(holds, self._column, "is not a date with its year, like 2016-03-22. Pass --date-format")
         return days.dt.epoch("ms").cast(pl.Float64).fill_null(np.nan).to_numpy()
 
     def _date(self, text: str) -> date | None:

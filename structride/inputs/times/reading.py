@@ -75,6 +75,8 @@ class Times:
             stamps = self._read(table)
         if self.dated:  # databases write 0001-01-01 or 9999-12-31 for no time
             stamps = Stamps(np.where(np.abs(stamps.clock) < FARTHEST, stamps.clock, np.nan), stamps.offset)
+        if self.dated and table.choice.taken[self._column].has_word("utc gmt"):
+            return Stamps(stamps.clock, np.nan_to_num(stamps.offset))
         if plain(table.headings[self._column]) == CHICAGO:
             return Stamps(stamps.clock, np.where(stamps.offset == 0, np.nan, stamps.offset))
         return stamps
@@ -91,7 +93,7 @@ class Times:
         forced = FORCED.get("".join(clock_form)) if self._beside or not date_form else None
         loose = text.replace({each: as_clock(each, Style.SECONDS) for each in text.unique()})
         clock = rf"(?i)^(?:{self._placeholder()})?{CLOCK}(?:{OFFSET})?$"
-        clocks = loose.str.contains(clock).any() and _mostly(loose, rf"{clock}|^\d{{1,4}}([.,]\d+)?$")
+        clocks = loose.str.contains(clock).any() and _mostly(loose, rf"{clock}|^\d{{1,4}}([.,]\d+)?$|^\D+$")
         numeric = _mostly(text, NUMBER) and not (clocks and self._beside)
         if self._whole_form and not clocks and not (numeric and _mostly(text, r"^\d{1,6}([.,]|$)")):
             return self._by_format

@@ -43,7 +43,7 @@ def _riders(table: Table, wheelchairs: Ints | int, parcels: Ints | int) -> Ints:
     if "riders" in table:
         written = np.nan_to_num(table.numbers("riders", 0, 1e9, gaps=True))
         table.require(written == np.round(written), "riders", "is not a whole number")
-        riders = written.astype(np.int64) + more
+        riders = written.astype(np.int64) + more + wheelchairs * table.choice.taken["riders"].has_word("ambulatory amb")
         complaint = f"is more than {table.headings['riders']}, which counts those in wheelchairs too"
         table.require((wheelchairs <= riders) | (riders == 0), "wheelchairs", complaint)
     elif np.any(more):

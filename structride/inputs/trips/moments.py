@@ -1,5 +1,6 @@
 """Reads all the times of a trip: when the rider calls, and when the ride is wanted."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
@@ -111,6 +112,8 @@ class Moments:
     def _read(self, table: Table, name: str) -> Stamps:
         stamps, zone = self._times[name].read(table), self._options.local_zone()
         self._refuse_days_as_one(table, name)
+        if self._times[name].time_of_day:
+            _refuse_halves_apart(table, name)
         if self._options.day and not self.dated:
             raise InputError(f"--day needs dates, and {table.path} has none. Choose with --from and --until.")
         return clocks.in_zone(stamps, zone) if zone and self.dated else stamps
@@ -121,12 +124,12 @@ class Moments:
         borrowed = times.date_column == "request_date" and not table.choice.taken[name].has_word(f"{ASKED} {BOOKED}")
         if (times.time_of_day or times.may_be_clock) and (borrowed or not times.date_column) and not settled:
             for column in filter(looks_like_dates, table.choice.ignored):
-                weekdays = column.mostly(WEEKDAY)
+                weekdays = column.mostly(WEEKDAY) or any(each.has_word("month") for each in table.choice.ignored)
                 if not (borrowed and weekdays) and (
                     len(set(column.values)) > 1 or len(column.rows) >= SAMPLE_ROWS - 20
                 ):
                     take = (
-                        "Add a column of dates"
+                        "Add a column of whole dates"
                         if weekdays
                         else f'If they are the rides\', pass --columns "pickup_date={as_given(column)}"'
                     )
@@ -168,6 +171,16 @@ class Moments:
         for name, rows in (("arrive_by", np.isnan(pickup.clock)), ("dropoff_latest", ahead > 0)):
             share = Stamps(np.where(rows, appointment.clock, np.nan), appointment.offset)
             stamps[name] = _first_known([stamps.get(name, nothing), share])
+
+
+def _refuse_halves_apart(table: Table, name: str) -> None:
+    for column in (each for each in table.choice.ignored if each.mostly(r"[ap]\.?m\.?")):
+        for half, time in zip(column.cells, table.choice.taken[name].cells, strict=True):
+            if half[:1].lower() == "p" and re.fullmatch(r"(0?\d|1[01])([:.]\d\d)*", time):
+                raise InputError(
+                    f'{table.path}: "{table.headings[name]}" has "{time}", and "{column.heading}" has its "{half}". '
+                    "Write both in one cell."
+                )
 
 
 def _calls(stamps: dict[str, Stamps]) -> Stamps:

@@ -50,6 +50,7 @@ def read_trips(
         start,
         {flag: str(value) if isinstance(value, Path) else value for flag, value in asdict(options).items()},
         float(rows.stamps[CALL].offset[times[CALL].argmin()]) / SECOND,
+        tuple(file.undated_lines),
         file.report,
     )
     file.report.tell()

@@ -30,6 +30,7 @@ class Source:
     start: float = 0  # of the window, in seconds
     flags: dict[str, Any] = field(default_factory=dict)
     offset: float = np.nan  # seconds from UTC at time 0, where the file's times have an offset
+    undated_lines: tuple[int, ...] = ()  # of the first rows with no time
     columns: ColumnReport = field(default_factory=ColumnReport)
 
     def clock_seconds(self, seconds: float) -> float:

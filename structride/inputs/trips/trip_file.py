@@ -11,7 +11,7 @@ import numpy as np
 
 from structride.errors import InputError
 from structride.inputs.columns import lookalikes
-from structride.inputs.columns.cells import split_ranges
+from structride.inputs.columns.cells import split_ranges, without_open_times
 from structride.inputs.columns.published import LADE_YEAR, is_lade, with_lade_times
 from structride.inputs.columns.report import LINES_SHOWN, ColumnReport, Understood, shown_point
 from structride.inputs.columns.trip_times import CALL
@@ -28,6 +28,9 @@ from structride.inputs.trips.window import Window
 from structride.kernels.arrays import Flags, Floats, Ints
 from structride.roads.network import Network
 from structride.tables import Table, Wanted, read_chunks
+from structride.tables.table import LINE
+
+MOST_LINES = 10_000  # that are remembered of rows with no time
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +59,7 @@ class TripFile:
         self.zones = self._read_zones(self._first)
         self.report = ColumnReport()
         self.rows = self.undated = 0
-        self._undated_lines: list[str] = []
+        self.undated_lines: list[int] = []
 
     def read(self, window: Window) -> Rows:
         kept, count = list[Rows](), 0
@@ -80,9 +83,8 @@ class TripFile:
     def _count(self, table: Table, undated: Flags) -> None:
         self.rows += len(table)
         self.undated += int(undated.sum())
-        self._undated_lines += map(
-            table.line, np.flatnonzero(undated)[: LINES_SHOWN - len(self._undated_lines)].tolist()
-        )
+        if undated.any():
+            self.undated_lines += table.cells[LINE].filter(undated).head(MOST_LINES - len(self.undated_lines)).to_list()
 
     def _rows(self, table: Table, stamps: dict[str, Stamps], ride: Floats) -> Rows:
         self.moments.refuse_contradictions(table, stamps)
@@ -122,8 +124,9 @@ class TripFile:
         warnings += self.moments.warnings(table)
         self.report.note_passed_rows(table)
         if self.undated:
-            more = " and more" * (self.undated > LINES_SHOWN)
-            warnings.append(f"Left out for want of a date or a time: {', '.join(self._undated_lines)}{more}.")
+            lines = [f"{table.row_word} {line}" for line in self.undated_lines[:LINES_SHOWN]]
+            more = f" and {self.undated - len(lines):,} more" * (self.undated > len(lines))
+            warnings.append(f"Left out for want of a date or a time: {', '.join(lines)}{more}.")
         warnings += self._places.warnings()
 
 
@@ -131,7 +134,7 @@ def _chunks(path: Path, wanted: Wanted, options: TripOptions) -> Iterator[Table]
     for table in read_chunks(path, wanted):
         if is_lade(table):
             table = with_lade_times(table, day.year if (day := options.chosen_day()) else LADE_YEAR)
-        yield split_ranges(table, "pickup_earliest", "pickup_latest")
+        yield split_ranges(without_open_times(table, [CALL, "pickup_at"]), "pickup_earliest", "pickup_latest")
 
 
 def _understood(table: Table, rows: Rows) -> Understood:
