@@ -24,9 +24,9 @@ class ConsoleNotes:
     def notes_on(self, changes: Changes) -> Notes:
         aboard, waits, self.waits = self._dispatcher.state.fleet.vehicles["aboard"], self.waits, []
         riders = (aboard & COUNT) + (aboard >> 16 & COUNT)  # in seats and in wheelchairs
-        pulse = len(waits), sum(waits), len(changes.expired), riders.sum(), np.count_nonzero(riders)
+        figures = len(waits), sum(waits), len(changes.expired), riders.sum(), np.count_nonzero(riders)
         return Notes(
-            pulse=" ".join(map(str, pulse)),
+            figures=" ".join(map(str, figures)),
             graph=self._graph(changes),
             why={self._requests.name(number): self._named(why) for number, why in changes.explanations.items()},
         )

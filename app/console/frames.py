@@ -79,7 +79,7 @@ class Frames:
             "registered": overview.vehicles,
             "backlog": overview.backlog,
             "accuracy": overview.accuracy,
-            "trends": trends(await reads.pulses()),
+            "trends": trends(await reads.batch_figures()),
             "latest": list(map(_listed, await service.lists.requests("all", before=None, count=LISTED))),
             "unserved": list(map(_listed, await service.lists.requests("status:expired", before=None, count=LISTED))),
         }

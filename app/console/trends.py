@@ -12,9 +12,9 @@ POINTS = 60
 TRAILING = ticks(600)  # one batch has too few pickups for a share or a mean
 
 
-def trends(pulses: list[BatchFigures]) -> dict[str, Any]:
+def trends(figures: list[BatchFigures]) -> dict[str, Any]:
     """Return a series for each figure, ending with the last batch. A point with nothing to divide by is None."""
-    batches = BatchFigures(*np.array(pulses).reshape(-1, len(BatchFigures._fields)).T)
+    batches = BatchFigures(*np.array(figures).reshape(-1, len(BatchFigures._fields)).T)
     time = np.asarray(batches.time)
     last = np.unique(np.linspace(0, len(time) - 1, min(POINTS, len(time))).round().astype(int))
     first = np.searchsorted(time, time[last] - TRAILING, side="right")

@@ -14,7 +14,7 @@ PAGE = 200
 class Notes(TypedDict, total=False):
     """The worker's part, which it commits with each batch."""
 
-    pulse: str  # the last five fields of a BatchFigures. The commit puts the rest before them
+    figures: str  # the last five fields of a BatchFigures. The commit puts the rest before them
     graph: str  # JSON: request ids, and the shareability edges as pairs of places among them
     why: dict[str, tuple[list[str], str]]  # request id -> its group's ids, and the rest of its explanation as JSON
 
@@ -75,9 +75,9 @@ class ConsoleReads:
             reads.zrangebyscore(self._keys.list("all"), number, number)
         return {"time": int(time), "group": [next(iter(ids), None) for ids in await reads.execute()], **json.loads(why)}
 
-    async def pulses(self) -> list[BatchFigures]:
+    async def batch_figures(self) -> list[BatchFigures]:
         """Return the latest batches, oldest first."""
-        texts = await self._client.lrange(self._keys.pulses, 0, -1)
+        texts = await self._client.lrange(self._keys.batch_figures, 0, -1)
         return [BatchFigures(*map(float, text.split())) for text in texts]
 
     async def graph(self) -> list[tuple[str, str]]:

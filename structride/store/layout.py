@@ -31,7 +31,7 @@ class Keys:
         self.slots, self.latest_positions = prefix + "slots", prefix + "latest-positions"
         self.statuses, self.edge_times, self.quotes = prefix + "statuses", prefix + "edge-times", prefix + "quotes"
         self.grants, self.counters, self.barrier = prefix + "grants", prefix + "counters", prefix + "barrier"
-        self.pulses, self.graph = prefix + "pulses", prefix + "graph"
+        self.batch_figures, self.graph = prefix + "pulses", prefix + "graph"
         # The second never exists. So while the slot is being moved key by key, a cluster refuses a script at the
         # start, and not halfway through when it meets a key that has gone.
         self.declared = [self.meta, prefix + "absent"]

@@ -2,7 +2,7 @@
 -- Returns 1, or nothing if the worker is not the one whose turn it is.
 -- Between batches, the worker commits its answers to bookings and proposals in the same way, under the last number.
 -- Riders and drivers may have acted since the worker read its commands. What they stored first stands.
-local PULSES_KEPT = 720
+local FIGURES_KEPT = 720
 local owner, epoch, number, batch = ARGV[1], ARGV[2], ARGV[3], cjson.decode(ARGV[4])
 local stored = redis.call('HMGET', META, 'owner', 'epoch', 'batch')
 if stored[1] ~= owner or stored[2] ~= epoch or stored[3] + (batch.matched and 1 or 0) ~= tonumber(number) then
@@ -128,10 +128,10 @@ for id, why in pairs(batch.notes.why or {}) do
     redis.call('HSET', request, redis.call('HINCRBY', request, 'weighed', 1) == 1 and 'first_why' or 'why', dated)
   end
 end
-if batch.notes.pulse then
+if batch.notes.figures then
   redis.call('SET', key('graph'), batch.notes.graph)
-  redis.call('RPUSH', key('pulses'), table.concat({batch.time, batch.seconds, batch.pool, batch.notes.pulse}, ' '))
-  redis.call('LTRIM', key('pulses'), -PULSES_KEPT, -1)
+  redis.call('RPUSH', key('pulses'), table.concat({batch.time, batch.seconds, batch.pool, batch.notes.figures}, ' '))
+  redis.call('LTRIM', key('pulses'), -FIGURES_KEPT, -1)
 end
 
 if batch.matched then
