@@ -26,4 +26,4 @@ if __name__ == "__main__":
     for name in sorted(imported_modules(Path(structride.__file__).parent)):
         importlib.import_module(name)
     for labels in (False, True):
-        warm_up_replay(City(two_node_city().network, labels=labels))
+        warm_up_replay(City(two_node_city().network, labels=labels), bookings=True)

@@ -38,4 +38,4 @@ def prepare(
         )
     if gazetteer := prepare_names(network):
         print(f"{len(gazetteer.names.places):,} streets, addresses and landmarks can be found by name.", flush=True)
-    warm_up_replay(city)
+    warm_up_replay(city, bookings=True)

@@ -173,8 +173,7 @@ class Times:
             stamps = text.str.to_datetime(form, strict=False, time_unit="ms")
         except pl.exceptions.PolarsError as error:
             raise InputError(f'--date-format "{self._form}" cannot be used: {str(error).splitlines()[0]}') from error
-        if (stamps.dt.year() < 100).any():  # %Y takes "16" for the year 16
-            stamps = stamps.set((stamps.dt.year() < 100).fill_null(False), None)
+        stamps = pl.select(pl.when(stamps.dt.year() >= 100).then(stamps)).to_series()  # %Y takes "16" for the year 16
         holds = (stamps.is_not_null() | text.is_null()).to_numpy()
         table.require(holds, self._column, f'does not fit --date-format "{self._form or self._whole_form}"')
         return self._with_offsets(table, _milliseconds(stamps), offsets)
