@@ -48,12 +48,13 @@ def warm_up(like: City | None = None, settings: Settings = DEFAULTS, more: Mappi
     looks_ahead = settings.algorithm == "sard"
     parts: dict[str, Part | None] = {  # the longest to compile come first
         "matching": None if settings.is_plugin else partial(_match, settings),
+        "positions": _match_positions,  # but this needs no kernel of the first, so it begins without waiting
         "exchanges": _exchange if looks_ahead and settings.uses("exchanges") else None,
         **(BOOKING_PARTS if looks_ahead and settings.search_steps else {}),
         **(more or {}),
         "supervision": _supervise,
         "repositioning": _reposition if looks_ahead and settings.repositions and settings.uses("planning") else None,
-        "tracking": _track,
+        "changes": _amend,
         "reasons": _give_reasons,
     }
     progress, cores = Progress(_announcement(like)), usable_cores()
@@ -174,14 +175,18 @@ def _reposition(city: City) -> None:
     forecaster.plan(batch)
 
 
-def _track(city: City) -> None:
+def _match_positions(city: City) -> None:
     watch(np.zeros(1, np.int64), 0, 0)
     city.path(0, 1)
     city.travel_time(0, 1)
-    _report(dispatcher := _dispatcher(city))
-    nobody = np.empty(0, np.int64)
+    dispatcher, nobody = Dispatcher(city, DEFAULTS), np.empty(0, np.int64)
+    dispatcher.report_positions(np.zeros(0, PING))
     price_turning_round(dispatcher.state.fleet, nobody, nobody, city.streets, dispatcher.state.roads)
     DriveTimer().samples(dispatcher.state.fleet, np.ones(1), 1, 0)
+
+
+def _amend(city: City) -> None:
+    _report(_dispatcher(city))
 
 
 def _report(dispatcher: Dispatcher) -> None:
