@@ -101,7 +101,7 @@ def create_app(
         )
     app.add_middleware(Calls)
     if public_url:
-        serve_at(public_url, app)
+        serve_at(public_url, app, (module.router for module in ROUTES))
     _complete_document(app)
     return app
 

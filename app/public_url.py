@@ -1,9 +1,10 @@
 """Serves the API under the address that a proxy gives it, so that the links in its answers lead back through there."""
 
 import re
+from collections.abc import Iterable
 from urllib.parse import urlsplit
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
 from starlette.middleware import Middleware
 from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -11,7 +12,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from structride.errors import InputError
 
 FORM = re.compile(r"(?i:https?)://([A-Za-z0-9._-]+|\[[0-9A-Fa-f:]+\])(:\d{1,5})?(/[\w~-][\w.~-]*)*/?", re.ASCII)
-UNDOCUMENTED_FOLDERS = {"console", "docs", "driver", "openapi.json", "static-offline-docs", "web"}
 
 
 class PublicUrl:
@@ -27,10 +27,10 @@ class PublicUrl:
         return f"{self.scheme}://{self.host}{self.prefix}"
 
 
-def serve_at(url: PublicUrl, app: FastAPI) -> None:
+def serve_at(url: PublicUrl, app: FastAPI, routers: Iterable[APIRouter]) -> None:
     """Call this once the routes and the other middleware are in place."""
-    own = UNDOCUMENTED_FOLDERS | {path.split("/")[1] for path in app.openapi()["paths"]}
-    app.openapi_schema = None
+    paths = (getattr(route, "path", "") for router in (app.router, *routers) for route in router.routes)
+    own = {path.split("/")[1] for path in paths if path}
     if url.prefix and (first := url.prefix.split("/")[1]) in own:
         raise InputError(f"The path of --public-url cannot begin with /{first}, which is one of the service's routes.")
     app.add_middleware(_WithoutPrefix, url)

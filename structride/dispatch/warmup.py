@@ -180,6 +180,7 @@ def _match_positions(city: City) -> None:
     city.path(0, 1)
     city.travel_time(0, 1)
     dispatcher, nobody = Dispatcher(city, DEFAULTS), np.empty(0, np.int64)
+    dispatcher.state.make_room_for_stops(1)
     dispatcher.report_positions(np.zeros(0, PING))
     price_turning_round(dispatcher.state.fleet, nobody, nobody, city.streets, dispatcher.state.roads)
     DriveTimer().samples(dispatcher.state.fleet, np.ones(1), 1, 0)

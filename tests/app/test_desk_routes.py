@@ -60,7 +60,7 @@ def client(api):
 
 
 def everything_in(redis_url):
-    with redis.from_url(redis_url, decode_responses=True) as server:
+    with redis.from_url(redis_url, decode_responses=True, protocol=2) as server:
         readers = {"string": server.get, "hash": server.hgetall, "stream": server.xrange, "set": server.smembers}
         readers |= {"zset": lambda key: server.zrange(key, 0, -1), "list": lambda key: server.lrange(key, 0, -1)}
         return repr([(key, readers.get(server.type(key), str)(key)) for key in server.scan_iter()]).lower()

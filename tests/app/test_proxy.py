@@ -10,11 +10,12 @@ from urllib.parse import urljoin
 
 import httpx
 import pytest
-from fastapi import FastAPI
 from websockets.sync.client import connect
 
-from structride.app.main import ROUTES
-from structride.app.public_url import PublicUrl, serve_at
+from structride.app.main import create_app
+from structride.app.public_url import PublicUrl
+from structride.app.security.credentials import Access
+from structride.app.security.limits import Limits
 from structride.errors import InputError
 from tests.app.test_api import problem
 from tests.support.service import ROOT, Api, Deployment, bearer, eventually, run
@@ -99,7 +100,7 @@ def test_every_link_leads_back_through_the_proxy(proxied):
         assert client.get("/vehicles/").headers["Location"] == f"{api.url}/vehicles"
         assert client.json("/openapi.json")["servers"] == [{"url": "/dispatch"}]
     assert direct.get("/dispatch?region=default").headers["Location"] == f"{api.url}/?region=default"
-    for page in ("/", "/driver", "/docs"):
+    for page in ("/", "/driver", "/rider", "/docs"):
         found = re.findall(r"""(?:href="|src="|url: ')([^"'#]+)""", api.get(page, headers=anyone).text)
         links = [urljoin(api.url + page, link) for link in found]
         assert len(links) >= 3
@@ -143,10 +144,7 @@ def test_a_public_url_that_is_not_a_plain_address_is_refused(text):
         PublicUrl(text)
 
 
-def test_a_prefix_that_could_be_taken_for_a_route_is_refused():
-    app = FastAPI()
-    for module in ROUTES:
-        app.include_router(module.router)
-    for first in {route.path.split("/")[1] for module in ROUTES for route in module.router.routes} - {""}:
-        with pytest.raises(InputError, match=f"/{first}"):
-            serve_at(PublicUrl(f"https://a.org/{first}/"), app)
+@pytest.mark.parametrize("first", ["requests", "gofs", "driver", "console", "docs", "static-offline-docs"])
+def test_a_prefix_that_could_be_taken_for_a_route_is_refused(first):
+    with pytest.raises(InputError, match=f"/{first}"):
+        create_app(None, Access(KEY), Limits(), public_url=PublicUrl(f"https://a.org/{first}/rides"))

@@ -40,12 +40,16 @@ def restore(url: str, path: Path, regions: Sequence[str]) -> None:
         for entry in read_backup(path):
             if (pipeline := pipelines.get(entry.region)) is not None:
                 for command in _commands(entry):
-                    if len(pipeline.execute_command(*command)) >= COMMANDS_AT_ONCE:
+                    if len(pipeline.execute_command(command[0], *map(_as_stored, command[1:]))) >= COMMANDS_AT_ONCE:
                         pipeline.execute()
         for pipeline in pipelines.values():
             pipeline.execute()
         for name, client in clients.items():
             client.hdel(Keys(name).meta, "restoring")
+
+
+def _as_stored(word: object) -> bytes:
+    return str(word).encode(errors="surrogateescape")
 
 
 def _begin(client: Any, keys: Keys) -> None:
