@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from structride.dispatch.bookings.draft import stretched
 from structride.dispatch.bookings.routes import Route
 from structride.dispatch.planner.terms import BREAK, END, NO_REQUEST, START
 from structride.dispatch.state.stops import STOP
@@ -29,6 +30,12 @@ def stored(route: Route) -> StoredRoute:
 def refill(route: Route, entries: StoredRoute, rides: Mapping[int, Records], now: int) -> None:
     """Put the stored stops on an empty route, but for those of rides that are not given."""
     breaks, stops = list(route.far), list[Records]()
+    # The plan may have needed a ride's margin to find it a place, and would not fit with that margin back.
+    tight = {
+        request
+        for request, action, _, time, _ in entries
+        if request in rides and time > rides[request]["deadline"][action]
+    }
     for request, action, node, time, _ in entries:
         if action == START:
             route.sets_off = time
@@ -40,5 +47,5 @@ def refill(route: Route, entries: StoredRoute, rides: Mapping[int, Records], now
                 stop["node"] = node
                 stops.append(stop)
         elif request in rides:
-            stops.append(rides[request][action])
+            stops.append((stretched(rides[request], 0) if request in tight else rides[request])[action])
     route.far = np.array(stops + breaks, STOP)
