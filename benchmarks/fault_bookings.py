@@ -94,7 +94,11 @@ class Bookers:
         del self._promised[ride]
 
     def _replace_shift(self, client: Client, _: str) -> None:
-        client.put_shifts(self._chance.choice(self._buses), [self._shift(self._chance.choice((10, 30, 120)))])
+        """A ride that its bus can no longer make may move to another, and is then no longer pinned."""
+        client.put_shifts(bus := self._chance.choice(self._buses), [self._shift(self._chance.choice((10, 30, 120)))])
+        for ride in [ride for ride in self._promised if self._pinned.get(ride) == bus]:
+            if client.get_request(ride).pinned_vehicle_id is None:
+                del self._pinned[ride]
 
     def _audit(self, client: Client) -> dict[str, int]:
         """Set what each rider was told beside the plan, once a batch has surely seen the last cancellation."""

@@ -70,6 +70,9 @@ class Observations:
     def confirmed(self) -> list[str]:
         return [request for request in list(self.booked) if self.answers.get(request, {}).get("confirmed_at")]
 
+    def made_twice(self) -> set[str]:
+        return {request for (request, _), times in self._made.items() if len(times) > 1}
+
     def unfinished(self) -> list[str]:
         return [request for request, answer in self.answers.items() if answer["status"] not in FINAL_STATUSES]
 
@@ -113,7 +116,7 @@ class Observations:
             **(promises if self.booked else {}),
             "refused": self.refused,
             "lost": len((completed ^ delivered).union(self.unfinished())),
-            "duplicated": len({request for (request, _), times in made.items() if len(times) > 1} | self._held_twice),
+            "duplicated": len(self.made_twice() | self._held_twice),
             "errors": dict(self.errors),
             "post_ms": spread(self.post_ms, 50, 95, 99, 100),
             "request_to_schedule_ms": spread([1000 * gap for gap in to_schedule], 50, 95, 99, 100),
