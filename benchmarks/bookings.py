@@ -11,7 +11,7 @@ from benchmarks.manhattan import SHARED
 
 CHATTANOOGA = [f"chattanooga --day {day} --vehicles {buses}" for day, buses in ((2, 8), (2, 12), (6, 8), (19, 12))]
 MANHATTAN, LARGE = "manhattan --rides 1000 --vehicles 12", "manhattan --rides 5000 --vehicles 60"
-MIXED = {"chattanooga --day 2 --vehicles 12": 5, "manhattan --rides 3000 --vehicles 50": 2}  # and how many seeds
+MIXED = "chattanooga --day 2 --vehicles 12", "manhattan --rides 2000 --vehicles 50"
 NOISE = "--travel-noise=0.2", "--dropout-rate=0.02"
 # Minutes of driving (Cordeau and Laporte, 2003).
 PUBLISHED = 190.02, 302.08, 532.08, 572.78, 636.97, 801.40, 291.71, 494.89, 672.44, 878.76
@@ -77,7 +77,8 @@ def mixed(args: argparse.Namespace) -> Rows:
         "Others served",
         "99% and 95%",
     ]
-    for case, seeds in MIXED.items():
+    seeds = args.seeds
+    for case in MIXED:
         day = BookedDay(args.folder / "mixed", case)
         at_once = pl.when(pl.int_range(pl.len()) % 2 == 1).then("pickup_earliest").otherwise("request_time")
         pl.read_csv(day.bookings).with_columns(request_time=at_once).write_csv(day.bookings)
@@ -93,6 +94,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", default=sys.executable, help="a Python that has pyvroom, pyvrp, pandas and scipy")
     parser.add_argument("--peer-seconds", type=float, default=30, help="raise it on a busy machine")
+    parser.add_argument("--seeds", type=int, default=1, help="for the noise of the mixed days")
     print_tables(parser, {each.__name__: each for each in (peers, large, cordeau, answers, mixed)})
 
 
