@@ -11,19 +11,15 @@ from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.search.quotes import NO_OBSTACLE
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.changes import Changes
-from structride.dispatch.state.stops import ABSENT, ACTIONS, DROPOFF, NOWHERE, PICKUP
+from structride.dispatch.state.stops import ABSENT, ACTIONS, DROPOFF, PICKUP
 from structride.dispatch.tracking.trust import hear_from, trust
-from structride.kernels.arrays import Ints
 from structride.roads.city import City
 from structride.roads.resnapping import vehicle_node
 from structride.runtime.stopwatch import Stopwatch
 from structride.store.records import (
     Booking,
     Offer,
-    Position,
-    StoredSchedule,
     Verdict,
-    about_stop,
     encode,
     is_ahead,
     meeting_point,
@@ -34,9 +30,9 @@ from structride.workers.live_bookings import LiveBookings, is_undecided
 from structride.workers.live_learning import LiveLearning
 from structride.workers.live_pings import LivePings
 from structride.workers.live_plan import LivePlan
-from structride.workers.live_positions import LivePositions
 from structride.workers.numbering import Requests, Vehicles, request_row
 from structride.workers.shortfalls import as_shortfall, reason_for
+from structride.workers.stored_vehicles import StoredVehicles
 from structride.workers.traffic import Traffic
 
 log = logging.getLogger(__name__)
@@ -54,11 +50,9 @@ class LiveState:
         self._requests, self._vehicles = Requests(city.network), Vehicles(self.dispatcher)
         self.dispatcher.matcher.meeting_points = self._requests.meeting_points
         self.learning = LiveLearning(self.dispatcher, checkpoint.learned)
-        self._replanned: set[int] = set()  # vehicles to checkpoint whole
-        self._moved: list[Ints] = []  # vehicles whose position to store
         self._notes = ConsoleNotes(self.dispatcher, self._requests, self._vehicles)
         self._pings = LivePings(self._vehicles.number)
-        self._positions = LivePositions(self.dispatcher, self._vehicles, checkpoint.slots)
+        self._fleet = StoredVehicles(self.dispatcher, self._requests, self._vehicles, checkpoint.slots)
         self._plan = LivePlan(self.dispatcher, self._requests, self._vehicles)
         travel_time = traffic.travel_time if traffic else lambda source, target, _: city.travel_time(source, target)
         self._bookings = LiveBookings(self.dispatcher, self._requests, self._vehicles, self._plan, travel_time)
@@ -81,7 +75,7 @@ class LiveState:
             hear_from(self.dispatcher.state.fleet, numbers, heard)
             taken = latest[latest["time"] == self.dispatcher.state.fleet.vehicles["seen"][numbers]]
             self._vehicles.place[taken["vehicle"]] = np.column_stack((taken["lat"], taken["lon"]))
-            self._moved.append(numbers)
+            self._fleet.moved.append(numbers)
         self.learning.take_reports()
 
     def decide_next(self) -> bool:
@@ -127,14 +121,10 @@ class LiveState:
         for number, obstacle in changes.expired.tolist():
             batch.ended[requests.close(number)] = "expired", reason_for(obstacle, self.dispatcher)
         told = [number for number in changes.vehicles.tolist() if number in self._vehicles.details]
-        batch.schedules = {self._vehicles.names[number]: self._schedule(number) for number in told}
-        self._checkpoint_vehicles(self._replanned.union(told), changes.silenced)
-        for name in self._vehicles.drop_those_gone():
-            batch.checkpoint["plans"][name] = batch.checkpoint["positions"][name] = None
-            self._positions.forget(name, batch)
-        batch.positions = self._positions.take_changed()
+        batch.schedules = {self._vehicles.names[number]: self._fleet.schedule(number) for number in told}
+        self._fleet.save(told, changes.silenced, batch)
         batch.checkpoint["bookings"], requests.unsaved = requests.unsaved, {}
-        self._batch, self._replanned, self._moved = Batch(), set(), []
+        self._batch = Batch()
         return batch
 
     def quote(self, offer: Offer, now: int) -> dict[str, Any]:
@@ -190,10 +180,10 @@ class LiveState:
             node = fields["node"]
             if place := json.loads(fields.get("place", "null")):  # the API may have had another map
                 node = self._network.ids[vehicle_node(self._network, node, place, within=1)]
-            self._replanned.add(self._vehicles.put(fields["vehicle"], json.loads(fields["details"]), node, time))
+            self._fleet.replanned.add(self._vehicles.put(fields["vehicle"], json.loads(fields["details"]), node, time))
         elif kind == "removal":
             self._plan.set_roster(self._vehicles.number[fields["vehicle"]], None, self._now, force=True)
-            self._replanned.add(self._vehicles.remove(fields["vehicle"], time))
+            self._fleet.replanned.add(self._vehicles.remove(fields["vehicle"], time))
         elif kind in ACTIONS:
             vehicle, action = self._vehicles.number[fields["vehicle"]], ACTIONS.index(kind)
             row = requests.open(booking := json.loads(fields["booking"]))
@@ -201,7 +191,7 @@ class LiveState:
             met_at = row["origin" if action == PICKUP else "destination"][0]
             lat, lon = meeting_point(booking, kind) or self._network.place(met_at)
             self._vehicles.place[vehicle] = lat, lon
-            self._replanned.add(vehicle)
+            self._fleet.replanned.add(vehicle)
             if action == DROPOFF:
                 requests.close(int(row["number"][0]))
             else:
@@ -211,12 +201,12 @@ class LiveState:
         elif kind == "on_the_way":
             vehicle = self._vehicles.number[fields["vehicle"]]
             trust(self.dispatcher.state.fleet, vehicle, time, int(np.int64(fields["eta"])))
-            self._replanned.add(vehicle)
+            self._fleet.replanned.add(vehicle)
         elif kind == "boarding":
             vehicle = self._vehicles.number[fields["vehicle"]]
             self.dispatcher.begin_boarding(vehicle, requests.number.get(fields["request"], ABSENT))
             trust(self.dispatcher.state.fleet, vehicle, time, time)
-            self._replanned.add(vehicle)
+            self._fleet.replanned.add(vehicle)
         else:
             raise ValueError(f"unknown kind of command: {kind}")
 
@@ -227,92 +217,15 @@ class LiveState:
         else:
             self.dispatcher.add_requests(row)
 
-    def _schedule(self, vehicle: int) -> StoredSchedule:
-        stops = self.dispatcher.stops(vehicle)[
-            ["request", "action", "node", "arrival", "deadline", "spare", "dwell"]
-        ].tolist()
-        schedule: StoredSchedule = {
-            "stops": [
-                {
-                    "request": self._requests.name(request),
-                    "action": ACTIONS[action],
-                    "place": self._network.place(node),
-                    "eta": arrival,
-                    "deadline": deadline + spare,
-                }
-                for request, action, node, arrival, deadline, spare, _ in stops
-            ]
-        }
-        etas = self.dispatcher.eta_errors.etas(self.dispatcher.stops(vehicle))
-        for (request, *_, dwell), stop, eta in zip(stops, schedule["stops"], etas, strict=True):
-            stop["eta"] = eta
-            if place := meeting_point(self._requests[request], stop["action"]):
-                stop["place"] = place[0], place[1]
-            if about := about_stop(self._requests[request], stop["action"]):
-                stop["about"] = about
-            if dwell:
-                stop["dwell"] = dwell
-        if (goal := int(self.dispatcher.state.fleet.vehicles["goal"][vehicle])) != NOWHERE:
-            schedule["reposition_to"] = self._network.place(goal)
-        return schedule
-
-    def _checkpoint_vehicles(self, replanned: set[int], silenced: list[int]) -> None:
-        """Those that have only moved get their packed rows, and the rest an entry in the checkpoint too."""
-        batch, ids, vehicles = self._batch, self._network.ids, self._vehicles
-        changed = replanned.union(silenced) & vehicles.details.keys()
-        moved = np.unique(np.concatenate([np.array(list(changed), np.int64), *self._moved]))
-        numbers = sorted(changed.union(self._positions.note(moved, batch).tolist()))
-        rows = self.dispatcher.state.fleet.vehicles[numbers]
-        positions = rows[["node", "ready", "seen", "silent"]].tolist()
-        clocks = rows[["goal", "busy_since", "at_stop_since", "boarding"]].tolist()
-        for number, (node, *when), clock in zip(numbers, positions, clocks, strict=True):
-            goal, busy_since, at_stop_since, boarding = clock
-            name, place = vehicles.names[number], vehicles.place[number].tolist()
-            batch.checkpoint["positions"][name] = encode([ids[node], *when, place, at_stop_since])
-            if number in replanned:
-                stops = self.dispatcher.stops(number)[["request", "action", "spare", "moves"]].tolist()
-                plan = {
-                    "details": vehicles.details[number],
-                    "stops": [
-                        (self._requests.name(request), ACTIONS[action], *rest) for request, action, *rest in stops
-                    ],
-                    "goal": None if goal == NOWHERE else ids[goal],
-                    "busy_since": busy_since,
-                    "boarding": boarding,
-                }
-                batch.checkpoint["plans"][name] = encode(plan)
-
     def _restore(self, checkpoint: Checkpoint) -> None:
         if learned := checkpoint.learned.get(self.dispatcher.settings.algorithm):
             self.dispatcher.algorithm.recall(json.loads(learned))
         bookings = sorted(map(json.loads, checkpoint.bookings.values()), key=lambda b: (b["requested_at"], b["id"]))
         rows = {booking["id"]: self._requests.open(booking) for booking in bookings}
-        unassigned = dict(rows)
-        for name, text in sorted(checkpoint.plans.items()):
-            plan, at = json.loads(text), Position(*json.loads(checkpoint.positions[name]))
-            number = self._vehicles.put(name, plan["details"], at.node, at.ready)
-            self._vehicles.place[number] = at.place
-            self.dispatcher.restore_plan(
-                number,
-                [
-                    (rows[request], ACTIONS.index(action), spare, moves)
-                    for request, action, spare, moves in plan["stops"]
-                ],
-                goal=NOWHERE if plan["goal"] is None else self._network.node_named[plan["goal"]],
-                seen=at.seen,
-                silent=at.silent,
-                at_stop_since=at.at_stop_since,
-                busy_since=plan["busy_since"],
-                boarding=plan.get("boarding", False),
-            )
-            for request, *_ in plan["stops"]:
-                unassigned.pop(request, None)
-        self._moved.append(np.arange(len(self._vehicles.names)))  # a run of rows is written whole
-        for name in checkpoint.slots.keys() - checkpoint.plans.keys():  # an earlier release removed it
-            self._positions.forget(name, self._batch)
+        scheduled = self._fleet.restore(checkpoint, rows, self._batch)
         self._requests.unsaved = {}  # all of that is stored already
         for booking in bookings:
-            if booking["id"] in unassigned and not booking.get("decided"):
+            if booking["id"] not in scheduled and not booking.get("decided"):
                 self._add(booking)
             elif is_undecided(booking):  # an earlier release assigned it
                 self._requests.amend(self._requests.number[booking["id"]], decided=True)
