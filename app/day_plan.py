@@ -3,18 +3,18 @@
 from datetime import date
 from itertools import takewhile
 
-from structride.app.rules.service_rules import Operation
 from structride.app.schemas.shifts import DayPlan, PlannedShift
+from structride.app.service import Service
 from structride.dispatch.settings import DAY
-from structride.store.plan_store import PlanStore
+from structride.roads.network import OUTSIDE
 from structride.store.records import NO_SHIFT, Roster, RouteStop, StoredShift
 from structride.units import ticks
 from structride.workers.weekly import shifts_between
 
 
-async def read_day_plan(
-    store: PlanStore, rosters: dict[str, Roster | None], day: date, operation: Operation
-) -> DayPlan:
+async def read_day_plan(service: Service, rosters: dict[str, Roster | None], day: date | None) -> DayPlan:
+    store, operation = service.plan, service.operation
+    day = day or await service.today()
     since, until = operation.day_span(day)
     shifts: list[tuple[str, StoredShift | None]] = []
     for name, roster in rosters.items():
@@ -26,8 +26,24 @@ async def read_day_plan(
             stops = _joined([stop for stop in near if _shift_of(stop, roster) == shift], far)
         elif not (stops := [stop for stop in near + far if since <= stop.time < until]):
             continue
-        planned.append(PlannedShift.of(name, shift, stops))
+        planned.append(PlannedShift.of(name, shift, stops, await _drives(name, stops, service)))
     return DayPlan(day=day, timezone=str(operation.timezone), shifts=planned)
+
+
+async def _drives(vehicle_id: str, stops: list[RouteStop], service: Service) -> list[int]:
+    """Return the ticks of the drive to each stop. Once a shift has begun, the first is from where the vehicle is."""
+    if not stops:
+        return []
+    places, network = [stop.place for stop in stops], service.city.network
+    before = [places[0], *places[:-1]]
+    now, _ = await service.store.clock()
+    if stops[0].time <= now and (position := await service.store.position(vehicle_id)):
+        coming = next((place for place, stop in enumerate(stops) if stop.request or stop.time > now), len(stops) - 1)
+        before[coming] = position.place
+    sources, targets = (network.snap(*zip(*each, strict=True)) for each in (before, places))
+    known = (sources != OUTSIDE) & (targets != OUTSIDE)
+    drives: list[int] = service.city.travel_times(sources * known, targets * known).tolist()
+    return drives
 
 
 def _joined(near: list[RouteStop], far: list[RouteStop]) -> list[RouteStop]:

@@ -4,13 +4,14 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from datetime import date
 from functools import cached_property
 from typing import Any
 
 from structride.app.problems import Refusal, bad_field, unknown
 from structride.app.rules.area import ServiceArea
 from structride.app.rules.service_rules import Operation
-from structride.app.schemas.common import Place
+from structride.app.schemas.common import Place, to_time
 from structride.app.security.limits import Limits
 from structride.app.verdicts import compiling
 from structride.dispatch.settings import Settings
@@ -74,6 +75,9 @@ class Service:
 
     def travel_time(self, origin: int, destination: int, at: int | None) -> int:
         return self._traffic.travel_time(origin, destination, at)
+
+    async def today(self) -> date:
+        return to_time((await self.store.clock())[0]).astimezone(self.operation.timezone).date()
 
     def node_at(self, place: Place, field: str) -> int:
         node = self.city.network.snap_one(place.lat, place.lon)

@@ -16,6 +16,7 @@ from benchmarks.rig import Rig, cpu_seconds, wait_until
 from structride.store.layout import Keys
 
 WATCHERS = (0, 1, 20)
+DESK_READS, DESK_EVERY = ("/trouble", "/requests?open=true&limit=30"), 3  # as the map's side bar does, in seconds
 REFRESH_MS = 1000 / 60
 COUNT_REFRESHES = "window.refreshes = 0; (function count() { refreshes++; requestAnimationFrame(count); })()"
 
@@ -43,30 +44,35 @@ def main() -> None:
         print("| Watchers | API | Worker | Redis | Frame, kB |\n|---|---|---|---|---|")
         for watchers in WATCHERS:
             _measure_service(rig, watchers, args.seconds)
-        _measure_browser(rig, args.seconds)
+        for view in ("now", "algorithm"):
+            _measure_browser(rig, view, args.seconds)
 
 
 def _measure_service(rig: Rig, watchers: int, seconds: int) -> None:
     """Print each process's share of a core."""
     pids = [part.process.pid for part in (*rig.apis, *rig.workers, *rig.servers)]
-    used, began, size = list(map(cpu_seconds, pids)), time.monotonic(), 0
+    used, began, size, turn = list(map(cpu_seconds, pids)), time.monotonic(), 0, 0
     with httpx.Client(headers={"Authorization": f"Bearer {rig.api_key}"}, timeout=60, trust_env=False) as client:
         while (took := time.monotonic() - began) < seconds:
             for _ in range(watchers):
                 size = client.get(f"{rig.url}/console/frame").raise_for_status().num_bytes_downloaded
+                if turn % DESK_EVERY == 0:
+                    for path in DESK_READS:
+                        client.get(rig.url + path).raise_for_status()
+            turn += 1
             time.sleep(1)
     shares = " | ".join(f"{(cpu_seconds(pid) - before) / took:.1%}" for pid, before in zip(pids, used, strict=True))
     print(f"| {watchers} | {shares} | {size / 1000:.0f} |", flush=True)
 
 
-def _measure_browser(rig: Rig, seconds: int) -> None:
+def _measure_browser(rig: Rig, view: str, seconds: int) -> None:
     """Times are the page's own processor time, so other work on the machine does not count."""
     with sync_playwright() as tool, tool.chromium.launch(executable_path=shutil.which("chromium")) as browser:
         page = browser.new_page(viewport={"width": 1440, "height": 860})
-        page.goto(rig.url)
+        page.goto(f"{rig.url}/#{view}")
         page.get_by_label("Operator's key").fill(rig.api_key)
         page.keyboard.press("Enter")
-        page.wait_for_selector("#requests button", timeout=120_000)
+        page.wait_for_selector("#requests button, #due button", timeout=120_000)
         page.wait_for_timeout(5000)
         line = page.context.new_cdp_session(page)
         line.send("Performance.enable", {"timeDomain": "threadTicks"})
@@ -74,7 +80,7 @@ def _measure_browser(rig: Rig, seconds: int) -> None:
         page.wait_for_timeout(1000 * seconds)
         spent = {each["name"]: each["value"] for each in line.send("Performance.getMetrics")["metrics"]}
         refreshes = page.evaluate("refreshes")
-    print(f"\n{refreshes / seconds:.0f} screen refreshes a second, with no graphics card. Each took:")
+    print(f"\n#{view}: {refreshes / seconds:.0f} screen refreshes a second, with no graphics card. Each took:")
     for name, metric in (("in script", "ScriptDuration"), ("on the page's thread in all", "TaskDuration")):
         each = 1000 * spent[metric] / refreshes
         print(f"  {each:.1f} ms {name}, {each / REFRESH_MS:.0%} of a refresh at 60 Hz")

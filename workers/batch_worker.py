@@ -40,7 +40,7 @@ class BatchWorker:
     ) -> None:
         self._traffic, self._settings, self._speed = traffic, settings, clock_speed
         self._client, self._keys = connect(url, traffic.keys), traffic.keys
-        self._retention = ticks(retention.retention_seconds), ticks(retention.vehicle_retention_seconds)
+        self._retention = ticks(retention.of_requests(settings.profile)), ticks(retention.vehicle_retention_seconds)
         self._sweep_at = 0.0
         period = settings.batch_seconds / clock_speed
         self._lease = lease = min(max(1.5 * period, SHORTEST_LEASE), LONGEST_LEASE)

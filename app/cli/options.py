@@ -60,7 +60,7 @@ HELP = {
     "max_backlog": "Refuse new requests while this many in the region are due and have no vehicle.",
     "max_bookings": "Refuse new bookings ahead while this many requests in the region are pending.",
     "keep_alive_seconds": "Keep an idle HTTP connection open this long. Make it longer than your proxy does.",
-    "retention_seconds": "Delete a request this long after it ended.",
+    "retention_seconds": "Delete a request this long after it ended. Else a day, or a year with --profile town.",
     "vehicle_retention_seconds": "Remove a vehicle that has been off duty this long.",
     "travel_noise": "Standard deviation of each leg's time, as a share of it, such as 0.2.",
     "gps_noise": "Typical error of a ping, in metres.",

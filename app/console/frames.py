@@ -9,23 +9,26 @@ from typing import Any, NamedTuple
 
 from structride.app.console.roads import pack_roads
 from structride.app.console.trends import trends
+from structride.app.desk.advice import advice_on
 from structride.app.service import Service
 from structride.roads.resnapping import vehicle_node
 from structride.store.api_store import RequestRecord
 from structride.store.console_reads import PAGE, ConsoleReads, VehicleView
 from structride.store.overview import read_overview
-from structride.store.records import encode
+from structride.store.records import encode, wanted_time
 from structride.units import ticks
 
 FRAME_SECONDS = 1  # real time
 MOST_PENDING = 5000
 LISTED = 20
+ADVISED_FOR = ticks(4 * 3600)  # after a refusal
 
 
 class Party(NamedTuple):
     riders: int
     lat: float
     lon: float
+    ahead: bool  # it was booked for later
 
 
 class Frames:
@@ -33,7 +36,8 @@ class Frames:
 
     def __init__(self, service: Service) -> None:
         self._service, self._reads = service, ConsoleReads(service.connection)
-        self._parties: dict[str, Party] = {}  # a booking does not change, so each is read once
+        self._parties: dict[str, Party] = {}  # each is read once, and again when any booking has changed
+        self._changes = 0.0
         self._frame: asyncio.Task[bytes] | None = None
         self._stale_at = 0.0
 
@@ -61,8 +65,12 @@ class Frames:
         aboard, due = {name for load in loads for name in load}, int(now) + ticks(service.settings.booking_lead)
         soonest = await service.finder.open_until(due, MOST_PENDING + len(waiting) + len(aboard))
         waiting = {name: False for name in soonest if name not in aboard} | waiting
+        if self._changes != (changes := overview.counters.get("verdict:change:done", 0)):
+            self._changes, self._parties = changes, {}
         parties = await self._know({*waiting, *aboard})
         shown = {name: party for name in waiting if (party := parties.get(name))}
+        unsure = [name for name, party in shown.items() if party.ahead and not waiting[name]]
+        waiting |= dict.fromkeys(await reads.planned(unsure), True)
         numbers = {name: number for number, name in enumerate(shown)}
         lists = {
             "aboard": [sum(parties[name].riders for name in load if name in parties) for load in loads],
@@ -70,7 +78,10 @@ class Frames:
             "waiting": [(name, party.lat, party.lon, waiting[name]) for name, party in shown.items()],
             "graph": [(numbers[a], numbers[b]) for a, b in await reads.graph() if a in numbers and b in numbers],
         }
+        unserved = await service.lists.requests("status:expired", before=None, count=LISTED)
+        advice = advice_on([each for each in unserved if int(each["ended_at"]) > now - ADVISED_FOR], service)
         rest = {
+            "advice": advice and f"Lately, {advice.sentence}",
             "now": now,
             "speed": speed,
             "timezone": str(service.operation.timezone),
@@ -81,7 +92,7 @@ class Frames:
             "accuracy": overview.accuracy,
             "trends": trends(await reads.batch_figures()),
             "latest": list(map(_listed, await service.lists.requests("all", before=None, count=LISTED))),
-            "unserved": list(map(_listed, await service.lists.requests("status:expired", before=None, count=LISTED))),
+            "unserved": list(map(_listed, unserved)),
         }
         parts = [f'"{name}":{await _encode_in_pages(items)}' for name, items in lists.items()]
         return await asyncio.to_thread(gzip.compress, f"{{{','.join(parts)},{encode(rest)[1:]}".encode(), 1)
@@ -89,7 +100,8 @@ class Frames:
     async def _know(self, request_ids: set[str]) -> dict[str, Party]:
         known = {name: self._parties[name] for name in request_ids & self._parties.keys()}
         async for booking in self._reads.bookings(request_ids - known.keys()):
-            known[booking["id"]] = Party(booking["riders"], *booking["origin"])
+            lat, lon = booking["origin"]
+            known[booking["id"]] = Party(booking["riders"], lat, lon, wanted_time(booking) is not None)
         self._parties = known
         return known
 
@@ -106,7 +118,8 @@ class Frames:
 
 def _listed(record: RequestRecord) -> dict[str, Any]:
     booking = json.loads(record["booking"])
-    return {name: booking[name] for name in ("id", "requested_at", "riders")} | {"status": record["status"]}
+    standing = {name: record.get(name) for name in ("status", "confirmed_at", "alert")}
+    return {name: booking[name] for name in ("id", "requested_at", "riders")} | standing
 
 
 async def _encode_in_pages(items: Any) -> str:

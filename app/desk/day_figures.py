@@ -11,16 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from structride.app.desk.advice import advice_on
 from structride.app.schemas.common import to_time
-from structride.app.schemas.desk import DayFigures, Refusals, VehicleWork
+from structride.app.schemas.desk import Advice, DayFigures, Refusals, VehicleWork
 from structride.app.schemas.reasons import REASONS
 from structride.app.service import Service
 from structride.kernels.arrays import Floats
 from structride.roads.city import City
 from structride.roads.network import OUTSIDE, Network
 from structride.store.api_store import RequestRecord
-from structride.store.records import Booking
+from structride.store.records import Booking, StoredShift
 from structride.units import ticks
+from structride.workers.weekly import shifts_between
 
 ON_TIME = ticks(60)  # a stop may be reported this long after its deadline and its time to board
 HOUR = ticks(3600)
@@ -37,6 +39,7 @@ class Visit(NamedTuple):
 class VehicleDay:
     visits: list[Visit] = field(default_factory=list)
     totals: Counter[str] = field(default_factory=Counter)
+    on_shift: int = 0  # ticks
 
     def add(self, record: RequestRecord) -> None:
         booking: Booking = json.loads(record["booking"])
@@ -49,30 +52,46 @@ class VehicleDay:
         late = max(pickup - booking["pickup_deadline"], dropoff - booking["dropoff_deadline"]) - booking["dwell"]
         self.totals.update(rides=1, riders=booking["riders"], on_time=int(late <= ON_TIME))
 
+    def add_shift(self, shift: StoredShift, since: int, until: int) -> None:
+        """Count its part of a period. If the vehicle made stops in it, it drove from its depot and back."""
+        start, end, (lat, lon) = shift["starts_at"], shift["ends_at"], shift["depot"]
+        self.on_shift += max(min(end, until) - max(start, since), 0)
+        if any(start <= visit.time <= end for visit in self.visits):
+            self.visits += [Visit(time, lat, lon, 0) for time in (start, end) if since <= time <= until]
+
     def measure(self, city: City) -> Counter[str]:
         """Return its totals, with the metres driven and the ticks at work."""
         visits, totals, aboard = sorted(self.visits, key=lambda visit: visit.time), self.totals.copy(), 0
+        if not visits:
+            return Counter(worked=self.on_shift)
         nodes = city.network.snap([each.lat for each in visits], [each.lon for each in visits]).tolist()
         for visit, leg in zip(visits, pairwise(nodes), strict=False):
             aboard += visit.parties
             if OUTSIDE not in leg:
                 totals["full" if aboard else "empty"] += round(_edge_meters(city.network)[city.path(*leg)].sum())
-        totals["worked"] = visits[-1].time - visits[0].time
+        totals["worked"] = self.on_shift or visits[-1].time - visits[0].time
         return totals
 
 
 async def day_figures(day: date, service: Service) -> DayFigures:
     since, until = service.operation.day_span(day)
-    vehicles, statuses, reasons = defaultdict[str, VehicleDay](VehicleDay), Counter[str](), Counter[str]()
+    vehicles, statuses = defaultdict[str, VehicleDay](VehicleDay), Counter[str]()
+    refused: list[RequestRecord] = []
     async for page in service.lists.ended(since, until):
         for record in page:
             statuses[record["status"]] += 1
             if record["status"] == "expired":
-                reasons[record["reason"]] += 1
+                refused.append({name: record[name] for name in ("reason", "booking")})
             elif record["status"] in ("completed", "no_show"):
                 vehicles[record["vehicle"]].add(record)
+    so_far = min(until, int((await service.store.clock())[0]))
+    for name, roster in (await service.plan.rosters()).items():
+        for shift in shifts_between(roster, since, so_far) if roster and since < so_far else ():
+            vehicles[name].add_shift(shift, since, so_far)
     totals = await asyncio.to_thread(lambda: {name: vehicles[name].measure(service.city) for name in sorted(vehicles)})
+    reasons, advice = Counter(each["reason"] for each in refused), await asyncio.to_thread(advice_on, refused, service)
     return DayFigures(
+        advice=Advice(setting=advice.setting, sentence=advice.sentence) if advice else None,
         day=day,
         timezone=str(service.operation.timezone),
         since=to_time(since),

@@ -1,5 +1,7 @@
 """Finds the vehicles and rides that need a person."""
 
+import asyncio
+import time
 from collections.abc import Iterator
 from typing import NamedTuple, get_args
 
@@ -8,9 +10,11 @@ from structride.app.schemas.desk import Trouble, TroubleKind, TroubleList
 from structride.app.schemas.requests import RideRequest
 from structride.app.service import Service
 from structride.store.console_reads import ConsoleReads, VehicleView
+from structride.store.overview import read_overview
 from structride.units import ticks
 
 MOST = 100
+LARGE_FLEET, SHARED_SECONDS = 200, 5
 MINUTE = ticks(60)
 LATE = MINUTE  # past a deadline by this much
 UNANSWERED = MINUTE  # a ride that is due has had no vehicle for this long
@@ -20,25 +24,40 @@ STOP_NAMES = {"pickup": "pickup", "dropoff": "drop-off"}
 
 class Finding(NamedTuple):
     kind: TroubleKind
-    time: int
+    since: int
     detail: str
     vehicle_id: str | None
     request_id: str | None = None
 
 
-async def find_trouble(service: Service) -> TroubleList:
+class TroubleFinder:
+    """A large fleet takes a while to look through, so its callers share one list for a few seconds."""
+
+    def __init__(self, service: Service) -> None:
+        self._service, self._turn = service, asyncio.Lock()
+        self._found, self._fresh_until = TroubleList(trouble=[], total=0), 0.0
+
+    async def latest(self) -> TroubleList:
+        async with self._turn:
+            if time.monotonic() >= self._fresh_until:
+                self._found = await _find(self._service)
+                if (await read_overview(self._service.connection)).vehicles >= LARGE_FLEET:
+                    self._fresh_until = time.monotonic() + SHARED_SECONDS
+            return self._found
+
+
+async def _find(service: Service) -> TroubleList:
     """A ride is listed once, under the first kind that fits."""
     now, findings, placed = int((await service.store.clock())[0]), list[Finding](), set[str]()
     async for vehicle in ConsoleReads(service.connection).vehicles():
         findings += _of_vehicle(vehicle, now)
         placed.update(stop["request"] for stop in vehicle.schedule["stops"])
+    late = {finding.request_id for finding in findings}
     for record in await service.lists.requests("alert", before=None, count=10 * MOST):
         ride = RideRequest.of(record)
-        kind, detail = (
-            KIND_OF_ALERT.get(record["alert"], "at_risk"),
-            "Its vehicle has broken down with the party aboard.",
-        )
-        findings.append(Finding(kind, to_ticks(ride.pickup_at), detail, ride.vehicle_id, ride.id))
+        kind = KIND_OF_ALERT.get(record["alert"], "at_risk")
+        if kind != "late" or ride.id not in late:  # a late stop says by how much
+            findings.append(Finding(kind, to_ticks(ride.pickup_at), ride.alert_detail or "", ride.vehicle_id, ride.id))
     overdue = [
         name for name in await service.finder.open_until(now - UNANSWERED, len(placed) + MOST) if name not in placed
     ]
@@ -47,7 +66,7 @@ async def find_trouble(service: Service) -> TroubleList:
             due = to_ticks(ride.pickup_at)
             findings.append(Finding("at_risk", due, f"It has had no vehicle for {_minutes(now - due)}.", None, ride.id))
     first: dict[tuple[str | None, str | None], Finding] = {}
-    for finding in sorted(findings, key=lambda each: (get_args(TroubleKind).index(each.kind), each.time)):
+    for finding in sorted(findings, key=lambda each: (get_args(TroubleKind).index(each.kind), each.since)):
         first.setdefault((finding.request_id, None if finding.request_id else finding.vehicle_id), finding)
     shown = list(first.values())[:MOST]
     records = await service.store.requests([each.request_id for each in shown if each.request_id])

@@ -7,6 +7,7 @@ from structride.app.problems import Refusal, documented, unknown
 from structride.app.regions import AllRegions, Id, OfRequest
 from structride.app.rules.offers import make_offer
 from structride.app.schemas.requests import NewRequest, Quote, RideRequest
+from structride.app.security.links import with_rider_link
 from structride.store.records import Offer
 
 router = APIRouter(tags=["requests"], responses=documented(422, 503))
@@ -28,7 +29,7 @@ async def create_request(
         return [await make_offer(body, service)]
 
     records = await await_decisions(await accept(body, offers(), idempotency_key, service), prefer, response, service)
-    request = RideRequest.of(records[0])
+    request = await with_rider_link(records[0], service, call)
     response.headers["Location"], call.scope["request_id"] = f"/requests/{request.id}", request.id
     return request
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import AwareDatetime
 
 from structride.app.acceptance import IdempotencyKey, Prefer, accept, await_decisions
@@ -11,6 +11,7 @@ from structride.app.regions import AllRegions, Id, OfRequest
 from structride.app.rules.series import series_offers
 from structride.app.schemas.requests import RideRequest
 from structride.app.schemas.series import NewSeries, Series
+from structride.app.security.links import with_rider_link
 
 router = APIRouter(tags=["requests"], responses=documented(422, 503))
 
@@ -19,6 +20,7 @@ router = APIRouter(tags=["requests"], responses=documented(422, 503))
 async def create_series(
     body: NewSeries,
     regions: AllRegions,
+    call: Request,
     response: Response,
     idempotency_key: IdempotencyKey = None,
     prefer: Prefer = None,
@@ -27,7 +29,7 @@ async def create_series(
     service = regions.at(body.origin, "origin")
     records = await accept(body, series_offers(body, service), idempotency_key, service)
     records = await await_decisions(records, prefer, response, service)
-    requests = list(map(RideRequest.of, records))
+    requests = [await with_rider_link(record, service, call) for record in records]
     response.headers["Location"] = f"/series/{requests[0].series_id}"
     return Series(id=requests[0].series_id or "", requests=requests)
 

@@ -9,7 +9,7 @@ from structride.app.day_plan import read_day_plan
 from structride.app.problems import documented, unknown
 from structride.app.regions import Id, NamedOrFirst, OfVehicle
 from structride.app.rules.shifts import make_roster
-from structride.app.schemas.common import LONGEST_ID, Day, to_time
+from structride.app.schemas.common import LONGEST_ID, Day
 from structride.app.schemas.shifts import DayPlan, Shift, Shifts
 from structride.app.service import Service
 from structride.app.verdicts import CONFLICT, require_done
@@ -55,10 +55,17 @@ async def get_plan(
     vehicle_id: Annotated[str | None, Query(max_length=LONGEST_ID)] = None,
 ) -> DayPlan:
     """Read each shift of a day with its stops, breaks and times. The default is today."""
-    day = day or to_time((await service.store.clock())[0]).astimezone(service.operation.timezone).date()
     rosters = await service.plan.rosters()
     if vehicle_id is not None:
         if vehicle_id not in rosters:
             raise unknown("vehicle", vehicle_id)
         rosters = {vehicle_id: rosters[vehicle_id]}
-    return await read_day_plan(service.plan, rosters, day, service.operation)
+    return await read_day_plan(service, rosters, day)
+
+
+@router.get("/vehicles/{id}/plan")
+async def get_vehicle_plan(id: Id, service: OfVehicle, day: Day = None) -> DayPlan:
+    """Read one vehicle's part of a day's plan. Its own token may."""
+    if not await service.store.known_vehicles([id]):
+        raise unknown("vehicle", id)
+    return await read_day_plan(service, {id: await service.plan.roster(id)}, day)

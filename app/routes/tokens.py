@@ -2,8 +2,6 @@
 
 import math
 import time
-from datetime import UTC, datetime
-from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request
 
@@ -11,9 +9,8 @@ from structride.app.problems import documented, unknown
 from structride.app.regions import Id, OfRequest, OfVehicle
 from structride.app.schemas.tokens import NewToken, NewVehicleToken, Token
 from structride.app.security.credentials import Claim
+from structride.app.security.links import issue
 from structride.app.service import Service
-
-PAGES = {"vehicle": "driver", "request": "rider"}
 
 router = APIRouter(tags=["tokens"], responses=documented(404, 422, 503))
 
@@ -45,10 +42,6 @@ async def revoke_request_tokens(id: Id, service: OfRequest) -> None:
 
 
 async def _issue(kind: str, name: str, body: NewToken, service: Service, call: Request) -> Token:
-    if not (grant := await service.store.grant(kind, name)):
-        raise unknown(kind, name)
     may_resize = not isinstance(body, NewVehicleToken) or body.may_resize
     claim = Claim(kind, service.region, name, math.ceil(time.time() + body.lifetime_seconds), may_resize)
-    token = call.app.state.access.issue(claim, grant)
-    link = f"{call.base_url}{PAGES[kind]}#{urlencode({kind: name, 'token': token})}"  # a browser sends nothing after #
-    return Token(token=token, link=link, expires_at=datetime.fromtimestamp(claim.expires, UTC))
+    return await issue(claim, service, call)

@@ -15,7 +15,7 @@ from structride.roads.network import METERS_PER_DEGREE, Network
 from structride.store.finding import stored_rider
 from structride.store.records import Details
 
-FIELDS = ("origin", "destination")
+ENDS = ("origin", "destination")
 
 
 class StopToStop:
@@ -37,7 +37,7 @@ def settle_ends(ride: NewRequest, places: Places | None, stops: StopToStop | Non
     """Return the ride between the places at which it is met, and what its booking keeps about them and its rider."""
     ends: Any = {}
     moved: dict[str, Place] = {}
-    for field in FIELDS:
+    for field in ENDS:
         place, name = getattr(ride, field), getattr(ride, f"{field}_name")
         if stops:
             stop, ends[f"{field}_walk"] = stops.nearest(place, field)
@@ -56,7 +56,7 @@ def settle_ends(ride: NewRequest, places: Places | None, stops: StopToStop | Non
 def meeting_points(ride: NewRequest, nodes: Sequence[int], network: Network, ends: Details) -> Details:
     """Return where the vehicle stops at each end, and the whole walk there. `ends` are from `settle_ends`."""
     found: Any = {}
-    for field, node in zip(FIELDS, nodes, strict=True):
+    for field, node in zip(ENDS, nodes, strict=True):
         place, to_stop = getattr(ride, field), dict[str, Any](ends).get(f"{field}_walk")
         if network.has_streets:
             point = network.meeting_points([place.lat], [place.lon])[1][0].tolist()

@@ -63,7 +63,14 @@ def _one_date(series: NewSeries, days: int, zone: ZoneInfo, now: int, service: S
         return [out]
     field = f"return_trip.{'arrive_by' if trip.arrive_by else 'pickup_at'}"
     try:
-        back = offer(trip.pickup_at, trip.arrive_by, origin=series.destination, destination=series.origin)
+        back = offer(
+            trip.pickup_at,
+            trip.arrive_by,
+            origin=series.destination,
+            destination=series.origin,
+            origin_name=series.destination_name,
+            destination_name=series.origin_name,
+        )
     except Refusal as refusal:
         raise bad_field(field, refusal.problem.code, refusal.problem.errors[0].detail) from None
     if back.booking["earliest"] < (arrival := out.booking["earliest"] + out.until_dropoff):

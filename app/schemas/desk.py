@@ -42,6 +42,11 @@ class Refusals(BaseModel):
     requests: int
 
 
+class Advice(BaseModel):
+    setting: str = Field(description="A flag, or a property of the fleet.", examples=["--max-wait", "shifts"])
+    sentence: str
+
+
 class DayFigures(Work):
     """Of the requests that ended on a local date, and are still kept."""
 
@@ -53,4 +58,5 @@ class DayFigures(Work):
     cancelled: int
     no_shows: int
     refusals: list[Refusals] = Field(description="The commonest reason first.")
+    advice: Advice | None = Field(description="The one setting behind most of the refusals, if there is one.")
     vehicles: list[VehicleWork] = Field(description="In order of id.")

@@ -69,6 +69,9 @@ class RequestChange(Closed):
 
     origin: Place | None = None
     destination: Place | None = None
+    origin_name: PlaceName | None = Field(default=None, description="A new `origin` without it gets the map's name.")
+    destination_name: PlaceName | None = None
+    rider: Rider | None = Field(default=None, description="It is replaced whole. By itself, it may change at any time.")
     riders: Count | None = None
     wheelchairs: Count | None = None
     luggage: Count | None = None
@@ -122,6 +125,9 @@ class RideRequest(BaseModel):
     origin_walk_meters: int | None = Field(description="From the place given to the meeting point, in a straight line.")
     destination_walk_meters: int | None
     rider: Rider | None
+    rider_link: str | None = Field(
+        default=None, description="Their page. Only in the answer to a booking with `rider`."
+    )
     riders: int
     wheelchairs: int
     luggage: int

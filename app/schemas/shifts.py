@@ -69,15 +69,17 @@ class PlannedStop(BaseModel):
     location: Place
     time: datetime = Field(description="When it begins.")
     seconds: float = Field(description="How long it takes.")
+    drive_seconds: float = Field(description="The drive to it, at the travel times in force now.")
 
     @classmethod
-    def of(cls, stop: RouteStop) -> "PlannedStop":
+    def of(cls, stop: RouteStop, drive: int) -> "PlannedStop":
         return cls(
             action=stop.action,  # type: ignore[arg-type]
             request_id=stop.request,
             location=Place.of(stop.place),
             time=to_time(stop.time),
             seconds=stop.dwell / TICKS_PER_SECOND,
+            drive_seconds=drive / TICKS_PER_SECOND,
         )
 
 
@@ -92,9 +94,11 @@ class PlannedShift(BaseModel):
     stops: list[PlannedStop] = Field(description="In order, without the pickups and drop-offs that have been made.")
 
     @classmethod
-    def of(cls, vehicle_id: str, shift: StoredShift | None, stops: list[RouteStop]) -> "PlannedShift":
+    def of(
+        cls, vehicle_id: str, shift: StoredShift | None, stops: list[RouteStop], drives: list[int]
+    ) -> "PlannedShift":
         declared = dict(Shift.of(shift)) if shift else {"starts_at": None, "ends_at": None, "depot": None, "breaks": []}
-        return cls(vehicle_id=vehicle_id, stops=list(map(PlannedStop.of, stops)), **declared)
+        return cls(vehicle_id=vehicle_id, stops=list(map(PlannedStop.of, stops, drives)), **declared)
 
 
 class DayPlan(BaseModel):

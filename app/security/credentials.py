@@ -18,7 +18,8 @@ SHORT_KEY = 16
 PUBLIC = re.compile(r"/(healthz|readyz|driver|rider|web/.+|docs|openapi\.json|gofs/[^/]+|static-offline-docs/[^/]+)?")
 OWN_ROUTES = {  # the method, and what follows the subject's own path
     "vehicle": re.compile(
-        r"GET (/schedule|/shifts)?|PUT (/status)?|POST /pings|POST /stops/[^/]+/(complete|no-show|on-the-way|boarding)"
+        r"GET (/schedule|/shifts|/plan)?|PUT (/status)?|POST /pings"
+        r"|POST /stops/[^/]+/(complete|no-show|on-the-way|boarding)"
     ),
     "request": re.compile(r"GET |PATCH |DELETE |POST /cancel"),
 }

@@ -1,15 +1,21 @@
 // Builds and updates the page. Text only ever becomes text nodes, so an id full of markup stays text.
 
 const SVG_TAGS = new Set(["svg", "polyline", "polygon", "circle", "rect"]);
-const LOOKS = ["class", "style", "title", "aria-label", "disabled"];  // an element is kept when only these differ
+const LOOKS = ["class", "style", "title", "aria-label", "disabled"]; // an element is kept when only these differ
 
 export const $ = selector => document.querySelector(selector);
 
-const present = items => items.flat(Infinity).filter(item => item !== null && item !== undefined && item !== false && item !== "");
+const present = items =>
+  items.flat(Infinity).filter(item => item !== null && item !== undefined && item !== false && item !== "");
 
 /** The page's security policy allows styles only through the style object. */
-const setAttribute = (node, key, value) => (key === "style" ? (node.style.cssText = value) : node.setAttribute(key, value));
-const fixed = node => node.getAttributeNames().filter(key => !LOOKS.includes(key)).map(key => key + node.getAttribute(key));
+const setAttribute = (node, key, value) =>
+  key === "style" ? (node.style.cssText = value) : node.setAttribute(key, value);
+const fixed = node =>
+  node
+    .getAttributeNames()
+    .filter(key => !LOOKS.includes(key))
+    .map(key => key + node.getAttribute(key));
 
 /** `tag` may carry classes, as in "p.quiet". The first argument after it may be an object of attributes. */
 export function el(tag, ...children) {

@@ -32,6 +32,11 @@ class Refusals(Model):
     requests: int
 
 
+class Advice(Model):
+    setting: str
+    sentence: str
+
+
 class DayFigures(Model, Work):
     day: date
     timezone: str
@@ -41,6 +46,7 @@ class DayFigures(Model, Work):
     cancelled: int
     no_shows: int
     refusals: list[Refusals]
+    advice: Advice | None
     vehicles: list[VehicleWork]
 
 

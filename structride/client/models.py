@@ -6,7 +6,7 @@ A later service may send more fields, statuses and reasons, so none of them is a
 from datetime import date, datetime
 from typing import Annotated, Any, NamedTuple, NotRequired, TypedDict
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 OPEN = ("pending", "assigned", "onboard")
 
@@ -67,6 +67,7 @@ class RideRequest(Model):
     parcels: int
     private: bool
     rider: Rider | None = None
+    rider_link: str | None = Field(default=None, repr=False)
     origin_name: str | None = None
     destination_name: str | None = None
     origin_meeting_point: Located | None = None
@@ -142,6 +143,7 @@ class PlannedStop(Model):
     location: Located
     time: datetime
     seconds: float
+    drive_seconds: float
 
 
 class PlannedShift(Model):

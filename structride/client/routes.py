@@ -218,8 +218,8 @@ class Routes(Connection):
         self, day: date | None = None, *, vehicle_id: str | None = None, region: str | None = None
     ) -> Call[DayPlan]:
         """Read each shift of a local day, by default today, with its stops."""
-        query = {"day": day, "vehicle_id": vehicle_id, "region": region}
-        return Call("GET", "/plan", DayPlan.model_validate, query=query)
+        path = "/plan" if vehicle_id is None else _path("vehicles", vehicle_id, "plan")  # which its token may read
+        return Call("GET", path, DayPlan.model_validate, query={"day": day, "region": region})
 
     @listing
     def list_vehicles(

@@ -16,6 +16,7 @@ from structride.store.records import (
     Offer,
     Position,
     StoredPing,
+    StoredRider,
     StoredSchedule,
     VehicleRecord,
     encode,
@@ -120,6 +121,9 @@ class ApiStore:
     async def note_progress(self, kind: str, vehicle_id: str, request_id: str, action: str) -> str:
         """The kind is "on_the_way" or "boarding". Return "done", "unknown_vehicle" or "unknown_stop"."""
         return str(await self._run("note_progress", kind, vehicle_id, request_id, action))
+
+    async def change_rider(self, request_id: str, rider: StoredRider | None) -> None:
+        await self._run("change_rider", request_id, encode(rider) if rider else "")
 
     async def forget(self, kind: str, name: str) -> str:
         """Delete a request or a vehicle. Return "done", "unknown", "has_stops", "has_shifts" or a status."""

@@ -67,6 +67,13 @@ class ConsoleReads:
             for text in filter(None, await reads.execute()):
                 yield json.loads(text)
 
+    async def planned(self, request_ids: list[str]) -> list[str]:
+        """Return those that are confirmed and have their place in the plan."""
+        reads = self._client.pipeline(transaction=False)
+        for request_id in request_ids:
+            reads.hexists(self._keys.request(request_id), "planned")
+        return [name for name, found in zip(request_ids, await reads.execute(), strict=True) if found]
+
     async def weighing(self, text: str) -> dict[str, Any]:
         """Read an explanation from a request's record. A member of its group that has been erased is None."""
         time, numbers, why = text.split(" ", 2)

@@ -13,8 +13,8 @@ class StoredRider(TypedDict):
 class Details(TypedDict, total=False):
     """The part of a booking that is for people, and not for the engine."""
 
-    origin_name: str
-    destination_name: str
+    origin_name: str | None
+    destination_name: str | None
     origin_meeting: list[float]  # lat and lon of the meeting point. Earlier releases met at the node
     destination_meeting: list[float]
     origin_walk: int  # metres from where the rider asked to the meeting point

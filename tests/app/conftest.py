@@ -31,7 +31,7 @@ def visit(browser, api, errors):
     """Open a page on which any error, and any call to another host, fails the test. Its questions get a yes."""
 
     def note_call(call):
-        if not re.match(rf"(http|ws){re.escape(api.url[4:])}/|data:|geo:", call.url) or KEY in call.url:
+        if not re.match(rf"(http|ws){re.escape(api.url[4:])}/|data:|geo:|blob:", call.url) or KEY in call.url:
             errors.append(call.url)
 
     def visit(url, **options):

@@ -26,7 +26,13 @@ OPEN |= {"HEAD /healthz", "HEAD /readyz", "GET /", "GET /driver", "GET /rider", 
 OWN = {
     "vehicle": {
         *("GET /vehicles/{id}", "PUT /vehicles/{id}", "PUT /vehicles/{id}/status", "POST /vehicles/{id}/pings"),
-        *("GET /vehicles/{id}/schedule", "WS /vehicles/{id}/schedule", "GET /vehicles/{id}/shifts", "GET /clock"),
+        *(
+            "GET /vehicles/{id}/schedule",
+            "WS /vehicles/{id}/schedule",
+            "GET /vehicles/{id}/shifts",
+            "GET /vehicles/{id}/plan",
+            "GET /clock",
+        ),
         *("POST /vehicles/{id}/stops/{stop_id}/complete", "POST /vehicles/{id}/stops/{stop_id}/no-show"),
         *("POST /vehicles/{id}/stops/{stop_id}/on-the-way", "POST /vehicles/{id}/stops/{stop_id}/boarding", "GET /map"),
     },

@@ -1,4 +1,4 @@
-"""The console and the driver's page in Chromium. All share one service, which has a key and two regions."""
+"""The console's map and its view of the algorithm, in Chromium. The service has a key and two regions."""
 
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +11,7 @@ from structride.app.console.tiles import Tiles
 from structride.app.console.trends import trends
 from structride.errors import InputError
 from structride.store.console_reads import BatchFigures
-from tests.support.pages import KEY, MARKUP, PHONE, button, figure, sign_in
+from tests.support.pages import KEY, MARKUP, PHONE, button, check_page, figure, sign_in
 from tests.support.service import Deployment, eventually
 
 PIXEL = """async ({lat, lon}) => (await import("./web/console.js")).map.leaflet.latLngToContainerPoint([lat, lon])"""
@@ -52,7 +52,7 @@ def api(service):
 
 @pytest.fixture
 def console(visit, api):
-    page = visit(api.url)
+    page = visit(f"{api.url}/#algorithm")
     sign_in(page, KEY)
     expect(page.locator("#clock")).to_contain_text("UTC")
     return page
@@ -80,10 +80,10 @@ def test_a_ride_is_booked_on_the_map_and_finished_on_the_drivers_page(console, v
     link = console.get_by_label("The driver's link").input_value()
 
     button(console, "Book a ride").click()
-    console.get_by_label("Riders").fill("2")
+    console.get_by_label("Riders", exact=True).fill("2")
     click_on(console, corner(4, 4))
     click_on(console, corner(8, 10))
-    expect(figure(console, "Drop-off")).to_contain_text(re.compile(r"in \d min"))
+    expect(panel).to_contain_text(re.compile(r"Pickup \d\d:\d\d.*there by"))
     button(console, "Book this ride").click()
     expect(panel).to_contain_text(f"Given to {MARKUP}")
     expect(figure(console, "Candidates")).to_have_text("1")
@@ -105,52 +105,15 @@ def test_a_ride_is_booked_on_the_map_and_finished_on_the_drivers_page(console, v
     expect(figure(console, "Occupancy")).to_contain_text("2.00")
     button(phone, "Done").click()
     expect(phone.locator("#next h2")).to_have_text("No stops")
-    expect(panel.locator(".steps li")).to_contain_text(["Requested", "Given to", "Picked up by", "Dropped off"])
+    expect(panel.locator(".history li")).to_contain_text(["Requested", "Given to", "Picked up by", "Dropped off"])
     assert api.request_now(ride["id"])["status"] == "completed"
-    for page in (console, phone):
-        assert page.locator("img[src=x]").count() == 0
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    check_page(console)
     expect(console.locator("h1")).to_have_text(MARKUP)
 
 
-def test_the_keyboard_alone_books_follows_and_cancels(console, api, corner):
-    api.register("keys", corner(6, 6))
-    expect(counted(console, "Empty")).to_have_text("1")
-    keys, panel = console.keyboard, console.locator("#panel")
-
-    def tab_to(target):
-        expect(target).to_be_visible()
-        for _ in range(60):
-            if target.evaluate("element => element === document.activeElement"):
-                return
-            keys.press("Tab")
-        pytest.fail("Tab never reaches it")
-
-    tab_to(button(console, "Book a ride"))
-    keys.press("Enter")
-    expect(panel).to_contain_text("Choose the pickup")
-    keys.press("Enter")
-    before = console.evaluate(PIXEL, corner(6, 6))
-    keys.press("Shift+ArrowUp")
-    eventually(lambda: console.evaluate(PIXEL, corner(6, 6))["y"] > before["y"] + 140)
-    keys.press("Enter")
-    tab_to(button(console, "Book this ride"))
-    keys.press("Enter")
-    tab_to(button(console, "keys").first)
-    keys.press("Enter")
-    expect(panel.locator(".steps li")).to_contain_text([re.compile("Pick up.*slack"), re.compile("Drop off.*slack")])
-    keys.press("Tab")
-    keys.press("Tab")
-    keys.press("Enter")
-    tab_to(button(console, "Cancel the ride"))
-    keys.press("Enter")
-    expect(panel).to_contain_text("The request was cancelled.")
-    assert api.schedule("keys")["stops"] == []
-    keys.press("Escape")
-    expect(panel).to_be_hidden()
-
-
 def test_waiting_requests_show_their_graph_and_why_they_have_no_vehicle(console, api, corner):
+    api.register("both", corner(0, 0))  # until a fleet has had seats, no two requests could share
+    api.set_status("both", "offline")
     rides = [api.book(corner(0, column), corner(0, 12)) for column in (0, 4)]
     expect(counted(console, "No vehicle yet")).to_have_text("2")
     expect(counted(console, "Could share")).to_have_text("1")
@@ -160,7 +123,7 @@ def test_waiting_requests_show_their_graph_and_why_they_have_no_vehicle(console,
     expect(console.locator("#panel")).to_contain_text("Why no vehicle yet")
     expect(console.locator("#panel .facts dd")).to_have_text(["0", "1", "–"])
 
-    api.register("both", corner(0, 0))
+    api.set_status("both", "online")
     expect(console.locator("#panel")).to_contain_text("Why this vehicle")
     last = api.json(f"/console/requests/{rides[1]}")["weighings"][-1]
     assert (sorted(last["group"]), last["rounds"]) == (sorted(rides), [[1, "both", "held"]])

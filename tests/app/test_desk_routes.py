@@ -83,6 +83,16 @@ def test_a_rider_is_shown_to_their_driver_alone_and_erased_with_the_request(api,
         assert api.get(path, headers=stranger).status_code == 403
     assert client.quote(at(0, 2), at(4, 4), rider=Rider(**ADA)).available
 
+    driver = client.follow_schedule("near")
+    assert client.change_request(ride.id, rider=Rider(name="Bo Olde")).destination_name == "Dialysis"
+    next(schedule for schedule in driver if schedule.stops[0].rider.name == "Bo Olde")
+    driver.close()
+    changed = client.change_request(ride.id, origin=at(1, 1), rider=Rider(**ADA))
+    assert (changed.origin_name, changed.destination_name) == ("Mühlweg 11", "Dialysis")
+    assert [len(list(client.list_requests(text=text))) for text in ("olde", "quaxel")] == [0, 1]
+    own = bearer(ride.rider_link.rpartition("token=")[2])
+    assert api.get(f"/requests/{ride.id}", headers=own).json()["rider"] == ADA
+
     client.cancel_request(ride.id)
     (row,) = csv.DictReader(io.StringIO(client.export_trips()))
     assert [row[f"rider_{field}"] for field in ADA] == [ADA["name"], f"'{ADA['phone']}", f"'{ADA['note']}"]
@@ -159,6 +169,15 @@ def test_a_days_figures_count_what_was_driven_full_and_empty(api, client):
     assert len(client.export_trips(since=today.since, until=today.until).splitlines()) == 1 + 4
     before = client.get_day_figures(today.day - timedelta(days=1))
     assert (before.rides, before.on_time_share, before.until) == (0, None, today.since)
+
+
+def test_the_setting_behind_most_refusals_is_named(api, client):
+    client.put_vehicle("bus", at(0, 0))
+    for _ in range(3):
+        api.request_once(client.book(at(0, 0), at(0, 3), riders=9, max_wait_seconds=0.5).id, "expired")
+    advice = client.get_day_figures().advice
+    assert (advice.setting, advice.sentence[:24]) == ("--capacity", "3 of the 3 refused rides")
+    eventually(lambda: advice.sentence in (api.json("/console/frame")["advice"] or ""))
 
 
 def test_a_map_has_the_roads_and_the_names_in_its_box(client):

@@ -189,6 +189,7 @@ def test_every_route_of_riders_vehicles_and_operators_is_reached(connect, relay,
     assert (out.riders, client.pin_request(out.id, cab).pinned_vehicle_id) == (2, cab)
     client.unpin_request(out.id)
     assert [stop.action for stop in client.get_plan(day.date()).shifts[0].stops].count("pickup") == 2
+    assert client.get_plan(day.date(), vehicle_id=cab).shifts[0].stops[2].drive_seconds > 0
     assert refusal(client.remove_shifts, cab).request_ids
     assert client.cancel_series(series.id) == client.get_series(series.id)
     client.remove_shifts(cab)

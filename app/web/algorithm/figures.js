@@ -12,7 +12,7 @@ const FIGURES = {
 };
 
 export function showFigures({trends, backlog}) {
-  fill($("#figures"), Object.entries(FIGURES).map(([key, figure]) => {
+  fill($("#trends"), Object.entries(FIGURES).map(([key, figure]) => {
     const value = key === "backlog" ? backlog : (trends[key].at(-1) ?? null);
     const text = el("strong", value === null ? "–" : figure.write(value));
     const past = chart(trends.time, trends[key], figure);

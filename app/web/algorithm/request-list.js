@@ -1,8 +1,8 @@
 // The side bar's list of the latest requests, or of the latest that went unserved.
 
 import {$, el, fill} from "../dom.js";
-import {badge, count, shortId} from "../parts.js";
-import {TICKS, timeOfDay} from "../time.js";
+import {badge, count, shortId, standing} from "../parts.js";
+import {TICKS, when} from "../time.js";
 
 const list = $("#requests");
 let last;
@@ -16,10 +16,11 @@ export function showRequests(frame) {
   fill(list, requests.length ? requests.map(row) : el("li.quiet", "None yet."));
 }
 
-function row({id, requested_at, riders, status}) {
+function row(request) {
+  const {id, requested_at, riders} = request;
   const who = el("span", shortId(id), el("span.quiet", ` · ${count(riders, "rider")}`));
-  const when = el("span.quiet", timeOfDay(requested_at / TICKS));
-  return el("li", el("button", {"data-request": id}, when, who, badge(status)));
+  const time = el("span.quiet", when(requested_at / TICKS, "second"));
+  return el("li", el("button", {"data-request": id}, time, who, badge(standing(request))));
 }
 
 $(".tabs").addEventListener("change", () => last && showRequests(last));

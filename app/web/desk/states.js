@@ -1,4 +1,4 @@
-// Says how the service is: in a word in the header, and in full over the map when something is wrong.
+// Says how the service is: in a word in the header, and in full under it when something is wrong.
 
 import {$, el, fill, showState} from "../dom.js";
 
@@ -6,8 +6,7 @@ const STATES = {
   live: {name: "Dispatching", mood: "good"},
   empty: {
     name: "No vehicles yet",
-    advice: ["Register one with ", el("code", "PUT /vehicles/{id}"), ", or run ", el("code", "structride loadtest"),
-      " to drive a simulated fleet. The ", el("a", {href: "docs"}, "API's page"), " has an example that works."],
+    advice: ["Add one under ", el("a", {href: "#fleet"}, "Fleet"), ", and say when it works. Then you can book rides."],
   },
   no_worker: {
     name: "Worker down", mood: "bad",

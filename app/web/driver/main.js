@@ -4,26 +4,29 @@ import {session, tidy, vehiclePath} from "../api.js";
 import {$, fill, showState} from "../dom.js";
 import {Following} from "../following.js";
 import {count} from "../parts.js";
+import {showDay} from "./day.js";
 import {sayOfPosition, sharePosition} from "./position.js";
 import {Reports} from "./reports.js";
 import {showStops, showWay} from "./stops.js";
 
 const SETTLE_MS = 700;  // the buttons wait this long after the next stop changes, so that a second tap misses
 const form = $("#sign-in");
-let following, reports, schedule, next, changedAt = 0;
+let vehicle, following, reports, schedule, next, changedAt = 0;
 
 function show() {
   const waiting = reports.waiting.length, stops = reports.stillToMake(schedule?.stops ?? []);
   if (following.online) showState(waiting ? "Sending" : "Connected", "good");
   else showState(waiting ? `No signal: ${count(waiting, "report")} kept` : "No signal", "bad");
-  if (stops[0]?.id !== next?.id) {
+  const changed = stops[0]?.id !== next?.id;
+  if (following.online) showDay(vehicle, {changed});
+  if (changed) {
     changedAt = performance.now();
     setTimeout(show, SETTLE_MS + 10);
   }
   [next] = stops;
   if (schedule) showStops(stops, schedule.reposition_to);
   $("#buttons").hidden = !next;
-  $("#no-show").hidden = next?.action !== "pickup";
+  $("#boarding").hidden = $("#no-show").hidden = next?.action !== "pickup" || reports.has("boarding", next);
   for (const button of $("#buttons").children) button.disabled = performance.now() < changedAt + SETTLE_MS;
 }
 
@@ -46,8 +49,8 @@ function report(kind, stop = next) {
   update();
 }
 
-async function drive({vehicle, token}) {
-  session.credential = tidy(token ?? "");
+async function drive(driver) {
+  [vehicle, session.credential] = [driver.vehicle, tidy(driver.token ?? "")];
   fill($("h1"), vehicle);
   showState("Connecting");
   $("main").hidden = false;
@@ -73,6 +76,7 @@ function remember(fields) {
 }
 
 $("#done").onclick = () => report("complete");
+$("#boarding").onclick = () => report("boarding");
 $("#no-show").onclick = () => {
   const stop = next;
   if (confirm("Report that nobody came? This ends their ride.")) report("no-show", stop);

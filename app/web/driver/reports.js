@@ -5,6 +5,7 @@ import {sleep} from "../dom.js";
 import {clock, textOf} from "../time.js";
 
 const RETRY_SECONDS = 2;
+const PROGRESS = ["on-the-way", "boarding"];  // if one comes too late to matter, the driver need not know
 
 export class Reports {
   #sending = false;
@@ -45,7 +46,7 @@ export class Reports {
         this.waiting.shift();
         this.#taken = refusal ? this.#taken : [...this.#taken.slice(-50), report];
         this.#save();
-        this.changed(report.kind === "on-the-way" ? null : refusal?.message);
+        this.changed(PROGRESS.includes(report.kind) ? null : refusal?.message);
       }
     }
     this.#sending = false;

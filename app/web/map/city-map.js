@@ -7,8 +7,9 @@ import {roadLayer} from "./roads.js";
 import {Scene} from "./scene.js";
 import {World} from "./world.js";
 
-const REACH = 16, KEYBOARD_REACH = 60;  // pixels
-const UNSEEN = 0.2;  // pixels. With a whole city in view, a vehicle takes many screen refreshes to move this far
+const REACH = 16,
+  KEYBOARD_REACH = 60; // pixels
+const UNSEEN = 0.2; // pixels. With a whole city in view, a vehicle takes many screen refreshes to move this far
 
 export class CityMap {
   world = new World();
@@ -20,7 +21,7 @@ export class CityMap {
   #area = L.layerGroup();
   #painted = 0;
   #shown = {};
-  #drift = 0;  // the most that a vehicle can be from where it was last painted
+  #drift = 0; // the most that a vehicle can be from where it was last painted
 
   /** `pick` is given the place that was chosen, and the vehicle or request there, if any. The rest is for Leaflet. */
   constructor(pick, {roadsInView = false, ...more} = {}) {
@@ -30,7 +31,8 @@ export class CityMap {
     map.setView([0, 0], 2).addControl(L.control.zoom({position: "bottomright"}));
     const {tileUrl} = document.body.dataset;
     if (tileUrl) L.tileLayer(tileUrl, {className: "backdrop", maxZoom: 19}).addTo(map);
-    const takeRoads = rows => this.#showRoads(Int32Array.from(rows.flat(), (value, at) => (at % 5 < 4 ? 1e6 * value : value)));
+    const takeRoads = rows =>
+      this.#showRoads(Int32Array.from(rows.flat(), (value, at) => (at % 5 < 4 ? 1e6 * value : value)));
     this.#box.append(new Labels(map, roadsInView ? takeRoads : null).canvas, this.#scene.canvas);
     new ResizeObserver(() => this.#box.offsetHeight && map.invalidateSize()).observe(this.#box);
 
@@ -51,7 +53,9 @@ export class CityMap {
     this.#area.remove();
     this.#area = L.geoJSON(polygons ?? [], {style, interactive: false, className: "area"});
     const bounds = polygons ? this.#area.getBounds() : L.latLngBounds([low.lat, low.lon], [high.lat, high.lon]);
-    const size = this.leaflet.project(bounds.getSouthEast(), 0).subtract(this.leaflet.project(bounds.getNorthWest(), 0));
+    const size = this.leaflet
+      .project(bounds.getSouthEast(), 0)
+      .subtract(this.leaflet.project(bounds.getNorthWest(), 0));
     this.world = new World(size.x * size.y);
     this.leaflet.invalidateSize({pan: false});
     this.leaflet.fitBounds(bounds, {padding: [16, 16], animate: false}).addLayer(this.#area);
@@ -77,9 +81,12 @@ export class CityMap {
     this.#drift += this.world.advance((time - this.#painted) / 1000);
     this.#painted = time;
     if (this.#box.closest("[hidden]")) return;
-    const zoom = this.leaflet.getZoom(), {min} = this.leaflet.getPixelBounds(), size = this.leaflet.getSize();
+    const zoom = this.leaflet.getZoom(),
+      {min} = this.leaflet.getPixelBounds(),
+      size = this.leaflet.getSize();
     const view = {scale: 2 ** zoom, left: min.x, top: min.y, width: size.x, height: size.y};
-    const setting = JSON.stringify([view, this.layers]), {focus} = this;
+    const setting = JSON.stringify([view, this.layers]),
+      {focus} = this;
     if (this.#drift * view.scale > UNSEEN || setting !== this.#shown.setting || focus !== this.#shown.focus) {
       this.#drift = 0;
       this.#scene.paint(this.world, view, this.layers, focus);

@@ -1,0 +1,14 @@
+// A ride as one row of a list. A click opens it.
+
+import {el} from "../dom.js";
+import {badge, endName, standing, who} from "../parts.js";
+import {when} from "../time.js";
+
+const briefly = (ride, end) => ride[`${end}_name`]?.split(",")[0] ?? endName(ride, end);
+export const tripOf = ride => `${briefly(ride, "origin")} → ${briefly(ride, "destination")}`;
+
+export function rideRow(ride) {
+  return el("li", el("button", {"data-request": ride.id},
+    el("b", who(ride), ride.wheelchairs > 0 && " ♿"), badge(standing(ride)),
+    el("small", el("time", when(ride.status === "completed" ? ride.pickup_eta : ride.pickup_at)), " ", tripOf(ride))));
+}
