@@ -101,7 +101,7 @@ def loadtest(
         make_folder(out)
     test = LoadTest(scenario, url, speed=speed, settings=case.settings, disturbances=case.disturbances, api_key=api_key)
     with display.live_figures(test.observations, url):
-        summary = test.run()
+        summary = test.run() | scenario.files_summary()
     if out:
         (out / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         # A report is passed around, so it holds no key or password.

@@ -35,6 +35,11 @@ class Scenario:
         """Whether some trip says when it is wanted, or some vehicle has a shift."""
         return bool(self.fleet.shifts or self.fleet.off_duty) or bool(self.trips.booked.any())
 
+    def files_summary(self) -> dict[str, object]:
+        """Say how the files were read."""
+        fleet = self.fleet.columns and self.fleet.columns.summary()
+        return {"trip_file": self.trips.source.summary(), "fleet_file": fleet}
+
     def skipped_counts(self) -> dict[str, int]:
         return self.trips.source.counts(self.skipped)
 

@@ -88,6 +88,7 @@ def test_killing_the_api_the_worker_and_both_under_load_loses_and_duplicates_not
 
     assert load.popen.wait(240) == 0, load.log
     summary = json.loads((out / "summary.json").read_text())
+    assert "request_time" in summary["trip_file"]["columns_taken"]
     assert (summary["lost"], summary["duplicated"], summary["refused"]) == (0, 0, 0)
     assert summary["served"] == completed() > 400
     assert summary["served"] + api.metric("requests", status="expired") == 1600

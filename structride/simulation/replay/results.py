@@ -59,8 +59,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "peak_memory_mb": _peak_memory_mb(),
         "settings": {**asdict(run.settings), "reposition": run.settings.repositions, "vehicles": len(scenario.fleet)},
         "disturbances": asdict(run.disturbances),
-        "trip_file": scenario.trips.source.summary(),
-        "fleet_file": scenario.fleet.columns and scenario.fleet.columns.summary(),
+        **scenario.files_summary(),
     }
 
 
