@@ -73,14 +73,16 @@ def run(folder: Path, *, faults: int, seed: int, cluster: bool = False, partitio
         done, (looks, violations) = striking.result(), watching.result()
         violations |= booking.result()
         violations |= _audit(rig, set(test.observations.due), bookers.accepted)
-        violations |= {name: summary[name] for name in ("lost", "duplicated", "refused")}
-        if partitions:  # a driver behind a cut keeps an old schedule until it heals, so only stops that are made count
-            violations["duplicated"] = len(test.observations.made_twice())
+        violations |= {name: summary[name] for name in ("lost", "refused")}
+        violations["stop made twice"] = len(test.observations.made_twice())
+        lagging = {"on two drivers' sockets for over 3 s": summary["duplicated"] - violations["stop made twice"]}
+        if not partitions:  # a driver behind a cut keeps an old schedule until it heals
+            violations |= lagging
         violations["version did not rise on a socket"] = summary["errors"].get("schedule version did not rise", 0)
         violations["answered 500"] = summary["errors"].get("HTTP 500", 0)
         violations["traceback in a log"] = sum("Traceback" in rig.log(part) for part in rig.apis + rig.workers)
     seen = {name: summary[name] for name in ("requests", "served", "expired", "errors", "run_seconds")}
-    seen["on two drivers' sockets for over 3 s, or made twice"] = summary["duplicated"]
+    seen |= lagging
     seen["bookings"] = dict(sorted(bookers.done.items()))
     return {"faults": dict(sorted(done.items())), **seen, "looks_at_schedules": looks, "violations": violations}
 
