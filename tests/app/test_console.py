@@ -107,6 +107,7 @@ def test_a_ride_is_booked_on_the_map_and_finished_on_the_drivers_page(console, v
     expect(phone.locator("#next h2")).to_have_text("No stops")
     expect(panel.locator(".history li")).to_contain_text(["Requested", "Given to", "Picked up by", "Dropped off"])
     assert api.request_now(ride["id"])["status"] == "completed"
+    expect(figure(console, "ETA error")).to_contain_text("95% within")
     check_page(console)
     expect(console.locator("h1")).to_have_text(MARKUP)
 

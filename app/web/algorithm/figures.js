@@ -11,13 +11,26 @@ const FIGURES = {
   batch: {name: "Batch time", note: "to dispatch", write: time => `${(1000 * time).toFixed(time < 0.01 ? 1 : 0)} ms`},
 };
 
-export function showFigures({trends, backlog}) {
+export function showFigures({trends, backlog, accuracy}) {
   fill($("#trends"), Object.entries(FIGURES).map(([key, figure]) => {
     const value = key === "backlog" ? backlog : (trends[key].at(-1) ?? null);
     const text = el("strong", value === null ? "–" : figure.write(value));
     const past = chart(trends.time, trends[key], figure);
     return el("div", el("dt", figure.name), el("dd", text, el("small", figure.note), past));
-  }));
+  }).concat(accuracyFigures(accuracy)));
+}
+
+function accuracyFigures({learning, time_factor, dropoffs, eta_error_median_seconds, eta_error_95_seconds}) {
+  const signed = seconds => `${seconds > 0 ? "+" : ""}${Math.round(seconds)} s`;
+  const figure = (name, value, note) => el("div", el("dt", name), el("dd", el("strong", value), el("small", note)));
+  return [
+    figure("Travel times", learning ? `× ${time_factor.toFixed(2)}` : "–", learning ? "as learned" : "not being learned"),
+    figure(
+      "ETA error",
+      dropoffs ? signed(eta_error_median_seconds) : "–",
+      dropoffs ? `95% within ${signed(eta_error_95_seconds)}` : "no drop-off yet",
+    ),
+  ];
 }
 
 /** Every chart starts from zero. */
