@@ -359,7 +359,7 @@ def test_a_client_that_cannot_work_is_refused_when_it_is_made(url, credential, m
 
 def test_the_models_have_the_fields_of_the_api():
     schemas = OPENAPI["components"]["schemas"]
-    names = {"Ping": "FleetPing", "RideOptions": "NewRequest"}
+    names = {"Ping": "FleetPing", "RideOptions": "NewRequest", "Resolution": "PlaceList"}
     for model in (*models.Model.__subclasses__(), models.RideOptions):
         name = names.get(model.__name__, model.__name__)
         left_out = {"origin", "destination"} if name == "NewRequest" else {"type"}
