@@ -6,7 +6,7 @@ import numpy as np
 
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.state.schedules import Duty, Schedules, halt_at_first_stop, note_report
-from structride.dispatch.state.stops import NOWHERE, PICKUP
+from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP
 from structride.dispatch.tracking.map_matching import PING
 from structride.dispatch.tracking.movement import finish_stop
 from structride.kernels.arrays import Flags, Floats, Ints, Record, Records, record
@@ -57,8 +57,12 @@ class NoisyFleet:
     def drive_until(self, now: int) -> None:
         dispatcher = self._dispatcher
         self.log = self.log.with_room(dispatcher.state.fleet)
+        logged = int(self.log.used[0])
         pings = _drive_until(self._world, self.log, dispatcher.state.fleet, dispatcher.city.roads, now, self._pings)
         dispatcher.report_positions(self._pings[:pings])
+        visits = self.log.visits[logged : self.log.used[0]]
+        for request, vehicle, time in visits[visits["action"] == DROPOFF][["request", "vehicle", "time"]].tolist():
+            dispatcher.eta_errors.note_dropoff(request, vehicle, time)
 
     def follow(self, changed: Ints) -> None:
         """Each reads its schedule as it drives."""
