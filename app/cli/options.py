@@ -33,7 +33,7 @@ HELP = {
     "full_wait": "Give every ride all of --max-wait. The deadline factor and slack then limit only the time aboard.",
     "refuse_early": "Refuse a ride in its first batch if no vehicle could make it, in place of at its deadline.",
     "search_steps": "Steps of the planner's search that `sard` may spend in a batch on placing requests, and again on "
-    "saving driving. A town gets 2,000, and so do up to 100 vehicles with shifts. Others get 0, which turns it off.",
+    "saving driving. A town gets 500, and so do up to 100 vehicles with shifts. Others get 0, which turns it off.",
     "penalty": "In the unified cost, an unserved request counts this many times its direct time.",
     "dwell": "Seconds that each party takes to board, and again to leave.",
     "halt_seconds": "Seconds that a vehicle takes to pull in and out. Stops in a row at one place pay them once.",

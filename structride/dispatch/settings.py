@@ -21,7 +21,7 @@ ALGORITHMS = {  # each one's class, within this package
 PARTS = ("planning", "slack", "endings", "admission", "exchanges", "graph", "loss")
 DEFAULT_CAPACITY, MOST_SEATS = 4, 100
 DAY = 86_400
-SEARCH_STEPS, SMALL_FLEET = 2000, 100  # a fleet of that size that declares shifts gets them in any profile
+SEARCH_STEPS, SMALL_FLEET = 500, 100  # a fleet of that size that declares shifts gets them in any profile
 
 PROFILES: dict[str, dict[str, Any]] = {  # where each differs from the defaults of Settings
     "city": {},

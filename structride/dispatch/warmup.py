@@ -12,6 +12,7 @@ import numpy as np
 
 from structride.dispatch.algorithm import Batch
 from structride.dispatch.bookings.draft import Draft
+from structride.dispatch.bookings.near_part import pickup_due
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.lookahead.demand_history import DemandHistory
 from structride.dispatch.lookahead.exchanges import exchange
@@ -164,6 +165,7 @@ def _follow_shifts(city: City) -> None:
     bookings.set_shifts(0, [Shift(0, 10_000, 0)], 0)
     bookings.next_due()
     drive(steady(city.roads.times), 0, 1, 0)
+    pickup_due(rides_of(as_bookings(_requests()))[0, PICKUP], bookings.progress.timing)
 
 
 BOOKING_PARTS: dict[str, Part] = {"planning": _plan, "shifts": _follow_shifts}

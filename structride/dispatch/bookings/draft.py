@@ -76,34 +76,39 @@ class Draft:
         """Tell whether plain insertion finds a place."""
         return not len(self._search(self.plan.copy(), [row], 0, Tuning(1.0, 1.0)))
 
-    def fit(self, row: int, steps: int = 0, among: Ints | None = None) -> bool:
-        """Place a ride, moving others if need be but leaving none out. If it cannot be done, nothing is moved."""
+    def fit(self, row: int, steps: int = 0, among: Ints | None = None, most_added: int = NEVER) -> bool:
+        """Place a ride, moving others if need be but leaving none out. If it cannot be done, nothing is moved.
+
+        Others are moved only if no more than `most_added` is then added to the driving.
+        """
         self.plan = self.plan.with_room(ROOM)
         if not len(self._search(self.plan, [row], 0, Tuning(1.0, 1.0), among)):
             return True
         if not steps:
             return False
-        trial, scale = self.plan.copy(), self._scale()
+        trial, scale = self.plan.copy(), self.mean_driving()
         heat, missing = FITTING_TEMPERATURE * scale, np.array([row])
         tuning = Tuning(heat, heat, max(int(GROWTH * scale), 1), focus=0.8)
         # At first no more rides may be left out, whatever the driving. Then one may push out several.
         for worth in (INDISPENSABLE, WORTH * scale):
             trial.state["worth"] = worth
             if not len(missing := self._search(trial, missing.tolist(), steps // 2, tuning, among)):
-                self.plan = trial
-                return True
+                trial.state["worth"] = self.plan.state["worth"] = 0
+                pays = trial.cost() - self.plan.cost() <= most_added
+                self.plan = trial if pays else self.plan
+                return pays
         return False
 
     def displace(self, rows: Sequence[int], worths: Ints, steps: int) -> None:
         """Place missing rides at the expense of those that are worth less. `worths` has one for every ride."""
         self.plan = self.plan.with_room(ROOM)
-        self.plan.state["worth"], heat = worths, FITTING_TEMPERATURE * self._scale()
+        self.plan.state["worth"], heat = worths, FITTING_TEMPERATURE * self.mean_driving()
         self._search(self.plan, rows, steps, Tuning(heat, heat / 10, focus=0.8))
 
     def improve(self, steps: int, among: Ints | None = None) -> bool:
         """Look for a plan with the same rides and less driving. Tell whether one was found."""
         self.plan = self.plan.with_room(ROOM)
-        trial, scale = self.plan.copy(), self._scale()
+        trial, scale = self.plan.copy(), self.mean_driving()
         trial.state["worth"] = INDISPENSABLE
         self._search(trial, [], steps, Tuning(FIRST_TEMPERATURE * scale, LAST_TEMPERATURE * scale), among)
         better = trial.cost() < self.plan.cost()
@@ -125,7 +130,7 @@ class Draft:
         self.plan.state["fixed"] |= self.plan.state["told"] != NOBODY
         self.plan.routes["locked"] = [route.under_way * lengths[route.vehicle] for route in self.routes]
 
-    def _scale(self) -> float:
+    def mean_driving(self) -> float:
         return max(int(self.plan.routes["driving"].sum()) / max(len(self.plan.state), 1), ticks(30))
 
     def _search(self, plan: Plan, rows: Sequence[int], steps: int, tuning: Tuning, among: Ints | None = None) -> Ints:

@@ -1,7 +1,10 @@
 """Spends a batch's spare time on the schedules that drivers have, with the planner's search.
 
 It finds places for requests that the rounds have left waiting, among the booked rides too, and then saves driving.
+While a sharer is likely, a ride with much slack stays in the far part for a while, where it is free to move.
 """
+
+from collections import deque
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from structride.dispatch.bookings.progress import Progress
 from structride.dispatch.bookings.routes import Route, Routes
 from structride.dispatch.settings import SEARCH_STEPS, SMALL_FLEET
 from structride.dispatch.state.pool import Obstacle, waiting
+from structride.dispatch.state.schedules import Duty
 from structride.dispatch.state.shareability import remove_leavers
 from structride.dispatch.state.stops import NOBODY, PICKUP
 from structride.kernels.arrays import Ints, Records
@@ -20,6 +24,10 @@ MOST_ROUTES = 16  # in one search: those of the nearest vehicles
 MOST_REQUESTS = 32  # that are tried in one batch
 RETRY_EVERY = ticks(60)
 FEWEST_STEPS = 20
+MOST_ADDED = 0.8  # of a ride's mean driving, if others are moved for a request. Dearer ones cost later riders more
+LONGEST_HOLD, RESERVE = ticks(600), ticks(900)  # a ride waits for a sharer only with its slack beyond the reserve
+LIVELY_RIDES, LIVELY_SPAN = 16, (ticks(300), ticks(7200))  # a sharer is likely if so many came, and not all at once
+SPARE_VEHICLES = 2  # with fewer idle, no vehicle's time is spent on waiting
 
 
 class LiveSearch:
@@ -27,6 +35,7 @@ class LiveSearch:
         """`steps` bound the search for places in one batch, and again the search for savings."""
         self._routes, self._progress, self._state, self._given_steps = routes, progress, routes.state, steps
         self._tried_at: dict[int, int] = {}
+        self._recent = deque[int](maxlen=LIVELY_RIDES)  # when the last rides were given vehicles
 
     @property
     def _steps(self) -> int:
@@ -44,19 +53,23 @@ class LiveSearch:
         around += [self._routes_for(self._routes.find(request)[1], now) for request, _ in newcomers]
         if not any(around):
             return
+        holds = self._decide_on_holding(len(newcomers), now)
         draft = Draft(self._routes, [route for routes in around for route in routes], now, rides, seed=now)
         state, index = draft.plan.state, {route: number for number, route in enumerate(draft.routes)}
         state["told"][np.isin(state["request"], list(self._progress.assigned))] = NOBODY
         among = [np.array([index[route] for route in routes], np.int64) for routes in around]
         draft.keep_next_stops(now + STEADY_WITHIN)
         steps = max(self._steps // max(len(rides), 1), FEWEST_STEPS) if self._steps else 0
-        placed = [draft.fit(row, steps, routes) for row, routes in zip(draft.added, among, strict=False)]
+        placed = [
+            draft.fit(row, steps, routes, int(MOST_ADDED * draft.mean_driving()))
+            for row, routes in zip(draft.added, among, strict=False)
+        ]
         if self._steps and (newcomers or any(placed)):
             draft.keep_next_stops(first=True)
             groups = {tuple(sorted(routes.tolist())): routes for routes in among}
             for routes in groups.values():
                 draft.improve(max(self._steps // len(groups), FEWEST_STEPS), routes)
-        self._progress.adopt(draft)
+        self._progress.adopt(draft, every=holds)
         if any(placed):
             pool.state["leaving"][slots[placed]] = True
             remove_leavers(self._state.graph, pool)
@@ -67,6 +80,15 @@ class LiveSearch:
         draft = Draft(self._routes, routes, now, ride[None], seed=now)
         draft.keep_next_stops(now + STEADY_WITHIN)
         return draft.times_of(draft.added[0]) if draft.fit(draft.added[0], self._steps) else None
+
+    def _decide_on_holding(self, newcomers: int, now: int) -> bool:
+        self._recent.extend([now] * newcomers)
+        lively = len(self._recent) == LIVELY_RIDES and LIVELY_SPAN[0] <= now - self._recent[0] <= LIVELY_SPAN[1]
+        vehicles = self._state.fleet.vehicles
+        idle = (vehicles["length"] == 0) & (vehicles["duty"] == Duty.ONLINE) & ~vehicles["resting"]
+        holds = lively and int(idle.sum()) >= SPARE_VEHICLES
+        self._progress.timing = self._progress.timing._replace(longest_hold=LONGEST_HOLD * holds, reserve=RESERVE)
+        return holds
 
     def _due_slots(self, now: int) -> Ints:
         """Leave to the algorithm those that it has chosen not to take, and those that a vehicle has failed."""

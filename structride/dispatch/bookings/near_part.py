@@ -1,5 +1,7 @@
 """Where a route divides into the driver's schedule and the far part, and when that must be looked at again."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from structride.dispatch.planner.terms import BREAK
@@ -22,8 +24,17 @@ DUE = record(
 )
 
 
+class Timing(NamedTuple):
+    """When a ride is given to its driver."""
+
+    lead: int  # before a booked pickup
+    notice: int  # at the least, before the vehicle has to set off
+    longest_hold: int  # of a ride that is wanted at once, in the hope of a sharer
+    reserve: int  # of its slack, which is never spent on that
+
+
 @kernel
-def near_length(stops: Records, told: Flags, now: int, lead: int, notice: int) -> int:
+def near_length(stops: Records, told: Flags, now: int, timing: Timing) -> int:
     """Count the stops up to the last that is due or that a rider has been told of, and on until the vehicle is empty.
 
     Nothing after a break is near.
@@ -32,11 +43,23 @@ def near_length(stops: Records, told: Flags, now: int, lead: int, notice: int) -
     for position, stop in enumerate(stops):
         if stop.action == BREAK:
             break
-        due = stop.action == PICKUP and now >= stop.arrival - max(lead, stop.leg + notice)
-        wanted |= due or told[position] or not stop.booked
+        if stop.action == PICKUP:
+            time, lead = pickup_due(stop, timing)
+            wanted |= now >= time - lead
+        wanted |= told[position]
         if wanted and stop.load == 0:
             length, wanted = position + 1, False
     return length
+
+
+@kernel
+def pickup_due(stop: Record, timing: Timing) -> tuple[int, int]:
+    """Return when the vehicle should be there, and how long before that its driver is told."""
+    lead = stop.leg + timing.notice
+    if stop.booked:
+        return stop.arrival, max(timing.lead, lead)
+    held_until = min(stop.latest - timing.reserve, stop.earliest + timing.longest_hold + stop.leg)
+    return held_until if held_until > stop.arrival else stop.earliest, lead
 
 
 @kernel

@@ -3,10 +3,18 @@
 import numpy as np
 
 from structride.dispatch.bookings.draft import Draft
-from structride.dispatch.bookings.near_part import DUE, FOREVER_AWAY, due_times, near_length, set_near_part
+from structride.dispatch.bookings.near_part import (
+    DUE,
+    FOREVER_AWAY,
+    Timing,
+    due_times,
+    near_length,
+    pickup_due,
+    set_near_part,
+)
 from structride.dispatch.bookings.routes import NO_STOPS, Route, Routes
 from structride.dispatch.planner.loading import timetable
-from structride.dispatch.planner.terms import BREAK, END
+from structride.dispatch.planner.terms import BREAK
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.schedules import Duty
 from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP
@@ -22,6 +30,7 @@ class Progress:
     def __init__(self, routes: Routes, settings: Settings) -> None:
         self._routes, self._state = routes, routes.state
         self.lead, self._notice = ticks(settings.booking_lead), max(NOTICE, 2 * routes.step)
+        self.timing = Timing(self.lead, self._notice, 0, 0)
         self._due = np.empty(0, DUE)  # [vehicle]
         self.confirmed: set[int] = set()
         self.pins: dict[int, int] = {}  # request -> vehicle
@@ -102,11 +111,10 @@ class Progress:
         stops, count = timetable[1:-1], 0
         self._note_rides(route, stops)
         if route.under_way:
-            ahead = (self.lead, self._notice) if now >= route.opens - self._notice else (-FOREVER_AWAY, -FOREVER_AWAY)
-            known = told.keys() | self._state.stops(route.vehicle)["request"].tolist()  # with those aboard
-            count = near_length(
-                stops, np.array([each in known for each in stops["request"].tolist()], bool), now, *ahead
-            )
+            scheduled = set(self._state.stops(route.vehicle)["request"].tolist())  # with those aboard
+            known = (told.keys() | scheduled) - self.assigned.keys()
+            is_told = np.array([each in known for each in stops["request"].tolist()], bool)
+            count = near_length(stops, is_told, now if now >= route.opens - self._notice else -NEVER, self.timing)
             self._state.make_room_for_stops(count)
             set_near_part(self._state.fleet, route.vehicle, timetable[1:], count, self._state.roads.times)
         elif route.shift:
@@ -142,8 +150,10 @@ class Progress:
         self._set_resting(route.vehicle, resting)
         due["wake"] = route.opens - step if resting else self._ends(route)
         due["not_before"], due["action"] = route.opens - self._notice, action
-        due["wanted"] = stop["deadline" if action == END else "arrival"]
-        due["lead"] = max(self.lead, stop["leg"] + self._notice) if action == PICKUP else step * (action == BREAK)
+        if action == PICKUP:
+            due["wanted"], due["lead"] = pickup_due(stop, self.timing)
+        else:
+            due["wanted"], due["lead"] = (stop["arrival"], step) if action == BREAK else (stop["deadline"], 0)
 
     def _rest(self, vehicle: int, route: Route | None) -> None:
         self._set_resting(vehicle, True)

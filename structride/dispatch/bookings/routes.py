@@ -25,7 +25,7 @@ OPEN = -1  # in place of the start of a shift
 # For how long from now nothing is planned on a vehicle that should be working and is not.
 OFFLINE_FOR, BROKEN_DOWN_FOR = ticks(900), ticks(DAY)
 BUSY_AS_IF_AWAY = ticks(600)  # in choosing open routes, so that those with nothing booked are among them
-WAY_HOME_COUNTS_WITHIN = ticks(7200)  # of the end of a shift that has nothing more planned
+WAY_HOME_COUNTS_WITHIN = ticks(7200)  # of the end of a shift that has nothing more booked
 NO_STOPS = np.empty(0, STOP)
 
 RouteKey = tuple[int, int]  # the vehicle, and the start of its shift or OPEN
@@ -161,7 +161,9 @@ class Routes:
         shift, opens = route.shift, route.opens if route.under_way else max(route.opens, now + self.step)
         depot = shift.depot if shift else NOWHERE
         longest = shift.longest - self.step if shift and not route.under_way else NEVER
-        free_way_home = route.under_way and route.closes - now > WAY_HOME_COUNTS_WITHIN and not len(route.far)
+        free_way_home = (
+            route.under_way and route.closes - now > WAY_HOME_COUNTS_WITHIN and not route.far["booked"].any()
+        )
         flags = route.under_way, bool(shift), free_way_home, False
         return route.vehicle, 0, 0, depot, opens, route.closes, longest, len(route.far), *flags
 
