@@ -27,7 +27,7 @@ FEWEST_STEPS = 20
 MOST_ADDED = 0.8  # of a ride's mean driving, if others are moved for a request. Dearer ones cost later riders more
 LONGEST_HOLD, RESERVE = ticks(600), ticks(900)  # a ride waits for a sharer only with its slack beyond the reserve
 LIVELY_RIDES, LIVELY_SPAN = 16, (ticks(300), ticks(7200))  # a sharer is likely if so many came, and not all at once
-SPARE_VEHICLES = 2  # with fewer idle, no vehicle's time is spent on waiting
+SPARE_VEHICLES = 2  # with fewer idle, slack is worth more than driving, so none is spent on savings or waiting
 
 
 class LiveSearch:
@@ -49,11 +49,13 @@ class LiveSearch:
             pool.rides[slots],
             list(self._progress.assigned.items())[:MOST_REQUESTS] if self._steps else [],
         )
+        spare = bool(self._steps) and self._has_spare_vehicles()
+        holds = self._decide_on_holding(len(newcomers), now, spare=spare)
+        newcomers = newcomers if spare else []
         around = [self._routes_for(ride, now) for ride in rides]
         around += [self._routes_for(self._routes.find(request)[1], now) for request, _ in newcomers]
         if not any(around):
             return
-        holds = self._decide_on_holding(len(newcomers), now)
         draft = Draft(self._routes, [route for routes in around for route in routes], now, rides, seed=now)
         state, index = draft.plan.state, {route: number for number, route in enumerate(draft.routes)}
         state["told"][np.isin(state["request"], list(self._progress.assigned))] = NOBODY
@@ -64,7 +66,7 @@ class LiveSearch:
             draft.fit(row, steps, routes, int(MOST_ADDED * draft.mean_driving()))
             for row, routes in zip(draft.added, among, strict=False)
         ]
-        if self._steps and (newcomers or any(placed)):
+        if spare and (newcomers or any(placed)):
             draft.keep_next_stops(first=True)
             groups = {tuple(sorted(routes.tolist())): routes for routes in among}
             for routes in groups.values():
@@ -81,12 +83,15 @@ class LiveSearch:
         draft.keep_next_stops(now + STEADY_WITHIN)
         return draft.times_of(draft.added[0]) if draft.fit(draft.added[0], self._steps) else None
 
-    def _decide_on_holding(self, newcomers: int, now: int) -> bool:
-        self._recent.extend([now] * newcomers)
-        lively = len(self._recent) == LIVELY_RIDES and LIVELY_SPAN[0] <= now - self._recent[0] <= LIVELY_SPAN[1]
+    def _has_spare_vehicles(self) -> bool:
         vehicles = self._state.fleet.vehicles
         idle = (vehicles["length"] == 0) & (vehicles["duty"] == Duty.ONLINE) & ~vehicles["resting"]
-        holds = lively and int(idle.sum()) >= SPARE_VEHICLES
+        return int(idle.sum()) >= SPARE_VEHICLES
+
+    def _decide_on_holding(self, newcomers: int, now: int, *, spare: bool) -> bool:
+        self._recent.extend([now] * newcomers)
+        lively = len(self._recent) == LIVELY_RIDES and LIVELY_SPAN[0] <= now - self._recent[0] <= LIVELY_SPAN[1]
+        holds = lively and spare
         self._progress.timing = self._progress.timing._replace(longest_hold=LONGEST_HOLD * holds, reserve=RESERVE)
         return holds
 

@@ -257,7 +257,7 @@ def test_only_a_rider_with_long_slack_on_a_lively_day_waits_for_a_sharer(earlier
     first = day.hail(0, 20, wait=wait * MINUTE)
     day.run_until(day.now + 5 * MINUTE)
     assert (first not in day.assigned_at) == held
-    second = day.hail(0, 20)
+    second = day.hail(0, 20, wait=MINUTE)
     day.run_until(19 * HOUR)
     assert (second in day.served()) == held
     day.audit(day.shifts)
