@@ -12,7 +12,7 @@ from structride.dispatch.bookings.live_search import LiveSearch
 from structride.dispatch.bookings.progress import Progress
 from structride.dispatch.bookings.repair import MOST_OPEN_ROUTES, Repair, ToPool
 from structride.dispatch.bookings.routes import Route, RouteKey, Routes
-from structride.dispatch.bookings.shifts import change_shifts
+from structride.dispatch.bookings.shifts import change_shifts, pass_missed_breaks
 from structride.dispatch.bookings.storing import StoredRoute, refill, stored
 from structride.dispatch.planner.terms import Shift, as_bookings, rides_of
 from structride.dispatch.settings import Settings
@@ -277,6 +277,9 @@ class Bookings:
         for key in routes.keys() & known.keys():
             refill(known[key], routes[key], rides, now)
             self.routes.holding.update(dict.fromkeys(known[key].requests, known[key]))
+        for key in known.keys() - routes.keys():
+            if known[key].shift:
+                pass_missed_breaks(known[key], now)
         for vehicle in vehicles:
             self.progress.attend(vehicle, now)
         if later := [route for route in known.values() if route.requests and not route.under_way]:
@@ -310,7 +313,7 @@ class Bookings:
                 return Answer(firm, None, *draft.times_of(row)), draft
         if not firm:
             return Answer(False, decisions.obstacle_without_shifts(ride, now, routes)), None
-        return decisions.refuse(ride, now, shifts, moved and (lambda offset: self._ride(moved(offset)))), None
+        return decisions.refuse(ride, now, shifts, moved and (lambda offset: self._ride(moved(offset))), pin), None
 
     def _keep(self, ride: Records, draft: Draft | None, now: int) -> None:
         if not draft:

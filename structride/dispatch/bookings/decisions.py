@@ -69,11 +69,10 @@ class Decisions:
         own = draft.request(row)
         return tuple(sorted({draft.request(each) for each in draft.missing} - {own})) or (own,)
 
-    def refuse(self, ride: Records, now: int, shifts: Sequence[Route], moved: Moved | None) -> Answer:
-        """`shifts` are those at the ride's time."""
-        holder = self._routes.find(int(ride["request"][PICKUP]))[0]
-        alternatives = self._alternatives(ride, now, moved, holder) if moved else ()
-        return Answer(True, self.obstacle(ride, now, shifts), alternatives=alternatives)
+    def refuse(self, ride: Records, now: int, shifts: Sequence[Route], moved: Moved | None, only: int | None) -> Answer:
+        """`shifts` are those at the ride's time. `only` is the vehicle to which it is pinned, if any."""
+        alternatives = self._alternatives(ride, now, moved, only) if moved else ()
+        return Answer(True, self.obstacle(ride, now, _of_vehicle(shifts, only)), alternatives=alternatives)
 
     def obstacle(self, ride: Records, now: int, shifts: Sequence[Route]) -> Obstacle:
         """It is fully booked only if a shift with no other rides could make the ride."""
@@ -107,14 +106,16 @@ class Decisions:
             under_way=route.under_way and bool(out or not route.shift),
         )
 
-    def _alternatives(self, ride: Records, now: int, moved: Moved, holder: Route | None) -> tuple[int, ...]:
+    def _alternatives(self, ride: Records, now: int, moved: Moved, only: int | None) -> tuple[int, ...]:
         """Find the nearest times at which plain insertion finds a place."""
         (start, end), reach = span_of(ride), ticks(60 * MINUTES_AWAY[-1])
-        if not (routes := self.suiting(ride, self._routes.shifts_between(start - reach, end + reach))):
+        shifts = _of_vehicle(self._routes.shifts_between(start - reach, end + reach), only)
+        if not (routes := self.suiting(ride, shifts)):
             return ()
         offsets = [ticks(60 * minutes) * sign for minutes in MINUTES_AWAY for sign in (1, -1)]
         rides = np.stack([stretched(moved(offset), 0) for offset in offsets])
-        without = int(ride["request"][PICKUP]) if holder else NONE_LEFT_OUT
+        request = int(ride["request"][PICKUP])
+        without = request if self._routes.find(request)[0] else NONE_LEFT_OUT
         draft, found = Draft(self._routes, routes, now, rides, without=without), []
         for offset, row, other in zip(offsets, draft.added, rides, strict=True):
             if max(other["earliest"][PICKUP], now) <= other["deadline"][PICKUP] and draft.would_fit(row):
@@ -122,3 +123,7 @@ class Decisions:
                 if len(found) == MOST_ALTERNATIVES:
                     break
         return tuple(found)
+
+
+def _of_vehicle(routes: Iterable[Route], vehicle: int | None) -> list[Route]:
+    return [route for route in routes if vehicle in (None, route.vehicle)]

@@ -8,7 +8,7 @@ import numpy as np
 from structride.dispatch.bookings.progress import Progress
 from structride.dispatch.bookings.repair import Repair
 from structride.dispatch.bookings.routes import Route, Routes
-from structride.dispatch.planner.terms import BREAK, Shift
+from structride.dispatch.planner.terms import BREAK, Break, Shift
 from structride.kernels.arrays import Records, joined
 
 
@@ -23,7 +23,9 @@ def change_shifts(
     for shift in wanted:
         route = old.get(shift) or routes.for_shift(vehicle, shift)
         if shift not in old and (before := _predecessor(outdated, successors, shift, now)):
-            successors[before] = _carry_over(before, route, routes.step)
+            successors[before] = _carry_over(before, route, routes.step, now)
+        elif shift not in old:
+            pass_missed_breaks(route, now)
         new.append(route)
     for route in outdated:
         if route not in successors and (route.under_way or route.requests):
@@ -46,6 +48,16 @@ def change_shifts(
     return stranded
 
 
+def pass_missed_breaks(route: Route, now: int, owed: Sequence[Break] = ()) -> None:
+    """Count a break as taken if its time was over before the route was made. The route must have no rides yet."""
+    assert route.shift
+    for each in sorted(route.shift.breaks)[len(route.breaks_taken) :]:
+        if each.latest >= now or each in owed:
+            return
+        route.take_break(each.earliest)
+        route.far = route.far[1:]
+
+
 def _predecessor(outdated: Sequence[Route], taken: dict[Route, Route], shift: Shift, now: int) -> Route | None:
     """A route that is under way carries on only in a shift that has begun."""
     for route in outdated:
@@ -55,14 +67,15 @@ def _predecessor(outdated: Sequence[Route], taken: dict[Route, Route], shift: Sh
     return None
 
 
-def _carry_over(old: Route, new: Route, step: int) -> Route:
+def _carry_over(old: Route, new: Route, step: int, now: int) -> Route:
     """Keep the rides in their order. Each break goes where the vehicle is empty, as near its time as may be."""
-    breaks, new.far = new.far, old.far[old.far["action"] != BREAK]
     if old.under_way:
-        for start in old.breaks_taken[: len(breaks)]:
+        for start in old.breaks_taken[: len(new.far)]:
             new.take_break(start)
         new.begin(old.sets_off, step)
-        breaks = breaks[len(new.breaks_taken) :]
+        new.far = new.far[len(new.breaks_taken) :]
+    pass_missed_breaks(new, now, owed=old.shift.breaks if old.shift else ())
+    breaks, new.far = new.far, old.far[old.far["action"] != BREAK]
     for stop in (breaks[index : index + 1] for index in range(len(breaks))):
         new.far = _with_break(new.far, stop)
     return new

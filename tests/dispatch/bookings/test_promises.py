@@ -113,6 +113,33 @@ def test_a_break_is_kept_free():
     day.audit(day.shifts)
 
 
+@pytest.mark.parametrize("how", ["declared", "added", "restored"])
+def test_a_break_whose_time_was_over_before_the_service_knew_of_it_is_not_made_up_for(how):
+    day, shifts = Day(ROAD, bus(0)), [Shift(8 * HOUR, 18 * HOUR, 0, (Break(NOON, 13 * HOUR, 30 * MINUTE),))]
+    if how == "added":
+        day.bookings.set_shifts(0, [shifts[0]._replace(breaks=())], 0)
+    day.run_until(15 * HOUR)
+    if how == "restored":
+        day.bookings.restore(day.ride(0, 1, 0)[:0], (), {}, {0: shifts}, {}, day.now)
+    else:
+        day.bookings.set_shifts(0, shifts, day.now)
+    day.hail(0, 5)
+    day.run_until(19 * HOUR)
+    assert (len(day.served()), day.breaks) == (1, {})
+
+
+def test_a_pinned_ride_is_refused_a_change_and_offered_other_times_by_its_own_vehicle():
+    day = day_with(bus(0), bus(0))
+    day.bookings.set_shifts(1, [Shift(8 * HOUR, 14 * HOUR, 0)], 0)
+    day.book(1, 10, NOON)
+    day.bookings.pin(1, 1, 0)
+    later = day.ride(1, 10, 15 * HOUR, number=1)
+    answer = day.bookings.change(later, 0, day.moved(later))
+    assert (answer.obstacle, len(answer.alternatives)) == (Obstacle.NO_SHIFT, 3)
+    for offset in answer.alternatives:
+        assert day.bookings.change(day.moved(later)(offset), 0).obstacle is None
+
+
 def test_a_refused_change_leaves_the_booking_as_it_was():
     day = day_with(bus(0, 1))
     day.book(1, 20, NOON)
