@@ -41,11 +41,11 @@ def demo(
         from structride.app.server import bind
         from structride.dispatch.warmup import warm_up
         from structride.inputs.fleets import make_fleet
-        from structride.roads.cache.prepared import open_city
+        from structride.roads.cache.prepared import prepare_city
         from structride.runtime.processes import Child, own_command
         from structride.simulation.loadtest.runner import LoadTest
         from structride.simulation.samples.generated import generate_town_day, generate_trips
-        from structride.simulation.samples.riverside import write_riverside
+        from structride.simulation.samples.riverside import make_up_rider, write_riverside
         from structride.simulation.scenario import Scenario
 
         with bind("127.0.0.1", port) as listener:
@@ -54,9 +54,9 @@ def demo(
         print("The city, its riders and its vehicles are generated. The service that dispatches them is the real one.")
         warm_up(settings=settings)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="structride-demo-")))
-        city = open_city(write_riverside(folder / "city", seed=seed))
+        city = prepare_city(write_riverside(folder / "city.osm", seed=seed)).city
         flags: tuple[str, ...] = (
-            f"--network={folder / 'city'}",
+            f"--network={folder / 'city.osm'}",
             f"--data-dir={folder / 'data'}",
             f"--port={port}",
             NAME,
@@ -78,7 +78,9 @@ def demo(
             trips = generate_trips(city.network, count, minutes * 60, seed=seed)
             fleet = make_fleet(city.network, vehicles, path=None, capacity=None, seed=seed)
         scenario = Scenario(city, trips, fleet, start_seconds=0)
-        test = LoadTest(scenario, url, speed=speed, settings=settings, connect_within=60, api_key=api_key)
+        test = LoadTest(
+            scenario, url, speed=speed, settings=settings, connect_within=60, api_key=api_key, rider_of=make_up_rider
+        )
         print(f"Open {url} for the console, or {url}/docs to try the API. Ctrl-C stops everything.", flush=True)
         try:
             with display.live_figures(test.observations, url):

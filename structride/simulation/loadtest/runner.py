@@ -46,8 +46,13 @@ class LoadTest:
         api_key: str | None = None,
         ping_seconds: float | None = None,
         linger_seconds: float = math.inf,
+        rider_of: Callable[[int], Message] | None = None,
     ) -> None:
-        """After the last request it goes on until all have ended, or for `linger_seconds` of service time."""
+        """After the last request it goes on until all have ended, or for `linger_seconds` of service time.
+
+        `rider_of` gives the name, phone and note to send with a trip.
+        """
+        self._rider_of = rider_of
         self._api_key, self._ping_seconds, self._linger = api_key, ping_seconds, linger_seconds
         self.enough = False  # set it to send no more requests
         self._scenario, self._url, self._speed, self._settings = scenario, url, speed, settings or Settings()
@@ -183,7 +188,8 @@ class LoadTest:
         observations = self.observations
         observations.send_lag_ms.append(max(0, 1000 * (time.monotonic() - due)))
         body, headers = self._bodies.request(trip), {"Idempotency-Key": f"{self._run_id}-{trip}"}
-        status, answer = await self._connection.call("POST", "/requests", json=body, headers=headers)
+        rider = {"rider": self._rider_of(trip)} if self._rider_of else {}
+        status, answer = await self._connection.call("POST", "/requests", json=body | rider, headers=headers)
         observations.post_ms.append(1000 * (time.monotonic() - due))
         if status == 202:
             observations.due[answer["id"]], observations.trips[answer["id"]] = due, trip
