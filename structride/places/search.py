@@ -107,7 +107,8 @@ class Places:
         gap, mark = self._map.marks.query(point, distance_upper_bound=STREET_METERS)
         if gap > STREET_METERS:
             return None
-        return self._map.names.places[int(self._map.street_of_mark[mark])]._replace(lat=lat, lon=lon)
+        street = self._map.names.places[int(self._map.street_of_mark[mark])]
+        return street._replace(name=street.name.partition(" (near ")[0], lat=lat, lon=lon)  # that is of its middle
 
     def _best(self, text: str, limit: int, near: tuple[float, float] | None) -> tuple[list[Match], list[str]]:
         """Return the matches, and the words of the text that they have."""
