@@ -149,6 +149,31 @@ def test_webhooks_are_signed_retried_and_survive_their_senders_death(service, co
     assert SECRET not in process.log
 
 
+def test_webhooks_tell_of_a_confirmation_a_change_and_a_refusal_but_not_of_the_rider(api, corner, receiver):
+    times = {name: api.time(seconds).isoformat() for name, seconds in (("starts_at", 1500), ("ends_at", 7200))}
+    api.register("booked", corner(0, 0))
+    shifts = {"shifts": [times | {"depot": corner(0, 0)}]}
+    eventually(lambda: api.put("/vehicles/booked/shifts", json=shifts).is_success, within=180)  # once it has compiled
+    for vehicle in api.json("/vehicles")["vehicles"]:
+        api.set_status(vehicle["id"], "offline")
+    terms = {"pickup_at": api.time(2400).isoformat(), "rider": {"name": "Quaxel"}}
+    kept, refused = (api.book(corner(0, 0), corner(0, 4), 3, max_wait_seconds=10, **terms) for _ in range(2))
+    alternatives = api.request_once(refused, "expired")["alternatives"]
+    assert [api.patch(f"/requests/{kept}", json={"riders": riders}).status_code for riders in (9, 2)] == [409, 200]
+    api.post(f"/requests/{kept}/cancel")
+
+    def events(ride, last):
+        found = {(event := json.loads(body))["id"]: event for *_, body in receiver[1] if ride.encode() in body}
+        found = sorted(found.values(), key=lambda event: [int(n) for n in event["id"].split("-")[:2]])
+        return len(found) == last and found
+
+    told = [(each["type"], bool(each["data"]["confirmed_at"])) for each in eventually(lambda: events(kept, 4))]
+    assert told == [("request.status", 0), ("request.confirmed", 1), ("request.changed", 1), ("request.status", 1)]
+    refusal = eventually(lambda: events(refused, 2))[1]["data"]
+    assert (refusal["reason"], len(refusal["alternatives"]), len(alternatives)) == ("fully_booked", 3, 3)
+    assert not any(b"Quaxel" in body for *_, body in receiver[1])
+
+
 @pytest.mark.parametrize(
     ("time", "is_open"),
     [("Mon 05:59", False), ("Mon 06:00", True), ("Fri 23:00", False), ("Sun 01:59", True), ("Sat 01:59", False)],
