@@ -19,6 +19,12 @@ CAUSES = REASONS | {
     "not_decided": "The ride is more than 90 days ahead, so it is in no plan yet.",
     "not_dispatchable": "The dispatcher could not read the change. The operator has its error.",
 }
+CANNOT_TAKE = {  # of one vehicle
+    "no_shift": "it is not on shift for the whole ride",
+    "party_too_large": "it has too few seats",
+    "no_wheelchair_place": "it has too few wheelchair places",
+    "fully_booked": "it has no time for it between its rides, its breaks and the ends of its shift",
+}
 
 
 def compiling() -> Refusal:
@@ -26,7 +32,7 @@ def compiling() -> Refusal:
     return Refusal(503, "no_worker", detail)
 
 
-def require_done(verdict: Verdict, *, request_id: str = "", vehicle_id: str = "") -> None:
+def require_done(verdict: Verdict, *, request_id: str = "", vehicle_id: str = "", pinned_to: str = "") -> None:
     code = verdict["code"]
     if code == "done":
         return
@@ -39,6 +45,10 @@ def require_done(verdict: Verdict, *, request_id: str = "", vehicle_id: str = ""
     if code == "compiling":
         raise compiling()
     cause = CAUSES.get(code) or f"The request is {code.removeprefix('request_')}."
+    if pinned_to and code in CANNOT_TAKE:
+        cause = f"The ride is pinned to {pinned_to}, which cannot take the change: {CANNOT_TAKE[code]}."
+    elif vehicle_id and code in CANNOT_TAKE:
+        cause = f"{vehicle_id} cannot take this ride: {CANNOT_TAKE[code]}."
     refusal = Refusal(409, code, f"{cause} Nothing has changed.")
     refusal.problem = Conflict(
         **dict(refusal.problem),

@@ -12,12 +12,14 @@ from structride.app.service import Service
 from structride.store.console_reads import ConsoleReads, VehicleView
 from structride.store.overview import read_overview
 from structride.units import ticks
+from structride.workers.weekly import shifts_between
 
 MOST = 100
 LARGE_FLEET, SHARED_SECONDS = 200, 5
 MINUTE = ticks(60)
 LATE = MINUTE  # past a deadline by this much
 UNANSWERED = MINUTE  # a ride that is due has had no vehicle for this long
+SHIFT_IS_NEAR = 60 * MINUTE
 KIND_OF_ALERT: dict[str, TroubleKind] = {"vehicle_broke_down": "broken_down", "running_late": "late"}
 STOP_NAMES = {"pickup": "pickup", "dropoff": "drop-off"}
 
@@ -49,9 +51,17 @@ class TroubleFinder:
 async def _find(service: Service) -> TroubleList:
     """A ride is listed once, under the first kind that fits."""
     now, findings, placed = int((await service.store.clock())[0]), list[Finding](), set[str]()
+    held: list[str] = []
     async for vehicle in ConsoleReads(service.connection).vehicles():
         findings += _of_vehicle(vehicle, now)
+        if vehicle.details["status"] == "offline" and vehicle.details.get("held"):
+            held.append(vehicle.id)
         placed.update(stop["request"] for stop in vehicle.schedule["stops"])
+    rosters = await service.plan.rosters() if held else {}
+    for name in held:
+        if (roster := rosters.get(name)) and shifts_between(roster, now, now + SHIFT_IS_NEAR):
+            detail = "It is out of service but has a shift, so rides are still planned on it."
+            findings.append(Finding("at_risk", 0, detail, name))
     late = {finding.request_id for finding in findings}
     for record in await service.lists.requests("alert", before=None, count=10 * MOST):
         ride = RideRequest.of(record)

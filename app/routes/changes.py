@@ -50,7 +50,8 @@ async def _change_ride(id: str, body: RequestChange, service: Service) -> None:
         if verdict["code"] != "overtaken":
             break
         await asyncio.sleep(PAUSE_SECONDS)
-    require_done(verdict | {"conflicts": []}, request_id=id)  # a rider is told nothing of other riders
+    verdict["conflicts"] = []  # a rider is told nothing of other riders
+    require_done(verdict, request_id=id, pinned_to=record.get("pinned", "") if record else "")
 
 
 @router.put("/requests/{id}/vehicle", responses=documented(400))

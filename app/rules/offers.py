@@ -52,7 +52,9 @@ def offer_at(now: int, ride: NewRequest, service: Service, *, anywhere: bool = F
     )
     booking.update(ends | meeting_points(ride, (origin, destination), city.network, ends))  # type: ignore[typeddict-item]
     field, wanted = "arrive_by" if ride.arrive_by else "pickup_at", wanted_time(booking)
-    if wanted is not None and not now - CLOCK_ALLOWANCE <= wanted <= now + furthest:
+    if wanted is not None and wanted < now - CLOCK_ALLOWANCE:
+        raise bad_field(field, "invalid_input", f"It is in the past. The time now is {to_time(now):%FT%TZ}.")
+    if wanted is not None and wanted > now + furthest:
         detail = f"It must be within {furthest // ticks(DAY)} days after {to_time(now):%FT%TZ}."
         raise bad_field(field, "invalid_input", detail)
     if (direct := service.travel_time(origin, destination, wanted)) >= CLOSED:

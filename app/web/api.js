@@ -4,7 +4,13 @@ import {clock, secondsOf} from "./time.js";
 
 const PATIENCE_MS = 12_000;
 
-export const session = {keyed: document.body.dataset.keyed === "True", credential: "", region: null, writes: 0};
+export const session = {
+  keyed: document.body.dataset.keyed === "True",
+  credential: "",
+  region: null,
+  near: null, // the place round which to look for addresses first
+  writes: 0,
+};
 
 /** A call that failed, with the fields of its problem document. Its status is 0 if there was no answer. */
 export class Refusal extends Error {

@@ -100,6 +100,7 @@ async function refresh() {
   enter(!frame.ready ? "no_worker" : frame.registered ? "live" : "empty");
   fill($("#advice"), frame.advice);
   map.world.update(frame);
+  session.near = map.fleetCentre();
   if (view() === "algorithm") {
     showFigures(frame);
     showLegend(map.world);
@@ -148,6 +149,7 @@ $("#panel").onsubmit = event => {
 };
 $("#find").onsubmit = event => {
   event.preventDefault();
+  $("#find input").blur(); // or closing the panel would come back here, and N would be typed
   inspector.open(new SearchPanel($("#find input").value.trim(), map));
 };
 $("#day input").onchange = ({target}) => {
@@ -162,7 +164,8 @@ $("#fit").onchange = update;
 $("#layers").onchange = showView;
 chooser.onchange = () => inspector.close();
 addEventListener("hashchange", () => {
-  if (matchMedia("(max-width: 62rem)").matches) inspector.close(); // there it covers the view
+  const toPickPlace = view() === "now" && inspector.subject?.pick;
+  if (matchMedia("(max-width: 62rem)").matches && !toPickPlace) inspector.close(); // there it covers the view
   showView();
 });
 allowDragging((id, vehicle) => {

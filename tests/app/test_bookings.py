@@ -108,6 +108,8 @@ def test_an_impossible_ride_is_refused_with_its_cause(api, day):
     assert [ride["reason"] for ride in causes] == ["party_too_large", "no_wheelchair_place", "no_shift"]
     too_soon = api.post("/requests", json=day.body(None, arrive_by=api.time(5).isoformat()))
     assert problem(too_soon, 422)["code"] == "impossible_times"
+    past = api.post("/requests", json=day.body(None, pickup_at=api.time(-600).isoformat()))
+    assert "It is in the past" in problem(past, 422)["detail"]
 
 
 def test_the_plan_has_each_stop_within_its_promise_and_the_break_with_nobody_aboard(day):
@@ -167,6 +169,8 @@ def test_a_change_or_a_pin_is_made_whole_or_not_at_all(api, day):
     assert (moment(changed["pickup_at"]), changed["confirmed_at"]) == (moment(day.at(10)), ride["confirmed_at"])
     assert problem(api.put(f"{path}/vehicle", json={"vehicle_id": "other"}), 409)["request_ids"] == [full["id"]]
     assert day.riders() == {"bus": {ride["id"]}, "other": {full["id"]}}
+    too_late = api.patch(f"/requests/{full['id']}", json={"pickup_at": day.at(20)})
+    assert "pinned to other, which cannot take the change: it is not on shift" in problem(too_late, 409)["detail"]
     assert api.delete(f"/requests/{full['id']}/vehicle").json()["pinned_vehicle_id"] is None
     api.put(f"{path}/vehicle", json={"vehicle_id": "other"}).raise_for_status()
     assert day.riders() == {"other": {ride["id"]}, "bus": {full["id"]}}

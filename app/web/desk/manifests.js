@@ -46,19 +46,22 @@ function sheet(day, name, shifts, rides) {
   const hours = shifts
     .filter(shift => shift.starts_at)
     .map(shift => `${timeOfDay(shift.starts_at)}–${timeOfDay(shift.ends_at)}`);
+  const title = `${name ?? "No vehicle yet"} · ${dateOf(momentOf(day))}`;
+  const list = table(
+    ["Time", "Stop", "Place", "Rider", "Done"],
+    lines.map(({time, cells}) => [el("b", timeOfDay(time)), ...cells]),
+  );
+  list.append(el("tfoot", el("tr", el("td", {colspan: 5}, title)))); // a printer repeats it on each page
   return el(
     "article.sheet",
-    el("h2", `${name ?? "No vehicle yet"} · ${dateOf(momentOf(day))}`),
+    el("h2", title),
     el(
       "p",
       [$("h1").textContent, hours.length && `Shift ${hours.join(", ")}`, count(rides.length, "ride")]
         .filter(Boolean)
         .join(" · "),
     ),
-    table(
-      ["Time", "Stop", "Place", "Rider", "Done"],
-      lines.map(({time, cells}) => [el("b", timeOfDay(time)), ...cells]),
-    ),
+    list,
     el(
       "p",
       el("small", `As planned on ${dateOf(clock.now())} at ${when(clock.now())}. The driver's page has later changes.`),

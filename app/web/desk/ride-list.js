@@ -2,7 +2,7 @@
 
 import {el} from "../dom.js";
 import {badge, endName, standing, who} from "../parts.js";
-import {when} from "../time.js";
+import {between, when} from "../time.js";
 
 const briefly = (ride, end) => ride[`${end}_name`]?.split(",")[0] ?? endName(ride, end);
 export const tripOf = ride => `${briefly(ride, "origin")} → ${briefly(ride, "destination")}`;
@@ -10,5 +10,11 @@ export const tripOf = ride => `${briefly(ride, "origin")} → ${briefly(ride, "d
 export function rideRow(ride) {
   return el("li", el("button", {"data-request": ride.id},
     el("b", who(ride), ride.wheelchairs > 0 && " ♿"), badge(standing(ride)),
-    el("small", el("time", when(ride.status === "completed" ? ride.pickup_eta : ride.pickup_at)), " ", tripOf(ride))));
+    el("small", el("time", timeOf(ride)), " ", tripOf(ride))));
+}
+
+/** A rider who is still waiting is told a window. */
+function timeOf({status, pickup_at: earliest, pickup_deadline: latest, pickup_eta: made}) {
+  if (status === "pending" || status === "assigned") return between(earliest, latest);
+  return when(status === "onboard" || status === "completed" ? made : earliest);
 }

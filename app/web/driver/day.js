@@ -3,7 +3,7 @@
 import {Refusal, get, vehiclePath} from "../api.js";
 import {$, el, fill} from "../dom.js";
 import {gap, pointOf} from "../map/plane.js";
-import {count, stopsOf} from "../parts.js";
+import {stopsOf} from "../parts.js";
 import {between, clock, roughly, secondsOf, when} from "../time.js";
 
 const FRESH_MS = 30_000;
@@ -46,7 +46,7 @@ function lines(shift) {
   const describe = stop =>
     ({
       start: secondsOf(stop.time) > clock.now() && "Leave the depot",
-      pickup: stop === pickups[0] && `Next of ${count(pickups.length, "pickup")}`,
+      pickup: stop === pickups[0] && (pickups[1] ? `Next of ${pickups.length} pickups` : "Last pickup"),
       break: `Break of ${roughly(stop.seconds)}`,
     })[stop.action];
   return [

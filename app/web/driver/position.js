@@ -3,7 +3,7 @@
 import {$, fill} from "../dom.js";
 
 const EVERY_MS = 3000;  // a parked phone has no new positions, so the last is sent again
-const OFF = "Off. Without it, dispatch cannot tell where you are.";
+const OFF = "Switch this on, or your rides may go to other vehicles.";
 const box = $("#position input");
 
 export const sayOfPosition = text => fill($("#position p"), text);

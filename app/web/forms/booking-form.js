@@ -54,8 +54,8 @@ export class BookingForm {
     );
     this.fields = this.node.elements;
     this.node.addEventListener("input", ({target}) => this.#follow(target));
-    this.fields.note.addEventListener("keydown", event => {
-      if (event.key !== "Enter" || event.shiftKey) return;
+    this.node.addEventListener("keydown", event => {
+      if (event.key !== "Enter" || event.shiftKey || !event.target.matches("select, textarea")) return;
       event.preventDefault();
       this.node.requestSubmit();
     });

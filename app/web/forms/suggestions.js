@@ -1,11 +1,12 @@
 // A text field that suggests as you type: places from the map, or riders from earlier rides.
 
-import {Refusal, get, inRegion} from "../api.js";
+import {Refusal, get, inRegion, session} from "../api.js";
 import {el, fill} from "../dom.js";
 import {placeName} from "../parts.js";
 import {Fault, labelled} from "./fields.js";
 
 const PAUSE_MS = 120;
+const OTHER_WAYS = "Try fewer words, or click the spot under Map.";
 let made = 0;
 
 export class Suggestions {
@@ -13,11 +14,12 @@ export class Suggestions {
   #active = -1;
   #timer;
   #asked = {text: null};
+  #lack = el("p.bad", {"aria-live": "polite"});
 
   /** `find` gives a promise of items, each with a `label` and a `hint`. With `eager`, the first is ready to take. */
-  constructor(label, {name, find, take, eager = false, ...more}) {
+  constructor(label, {name, find, take, eager = false, ifNone = "", ...more}) {
     const id = `suggestions-${made++}`;
-    Object.assign(this, {find, take, eager});
+    Object.assign(this, {find, take, eager, ifNone});
     this.input = el("input", {
       name,
       role: "combobox",
@@ -29,7 +31,7 @@ export class Suggestions {
       ...more,
     });
     this.list = el("ul", {id, role: "listbox", "aria-label": "Suggestions", hidden: ""});
-    this.node = el("div.suggesting", labelled(label, this.input), this.list);
+    this.node = el("div.suggesting", labelled(label, this.input), this.list, this.#lack);
     this.input.addEventListener("input", () => {
       clearTimeout(this.#timer);
       this.#timer = setTimeout(async () => this.#offer(await this.found()), PAUSE_MS);
@@ -60,13 +62,15 @@ export class Suggestions {
   choose(item) {
     clearTimeout(this.#timer);
     this.#show([]);
+    fill(this.#lack);
     this.take(item);
     this.input.dispatchEvent(new Event("change", {bubbles: true}));
   }
 
-  #offer({text, items}) {
-    if (text === this.input.value.trim() && document.activeElement === this.input)
-      this.#show(items, this.eager ? 0 : -1);
+  #offer({text, items, error}) {
+    if (text !== this.input.value.trim()) return;
+    fill(this.#lack, text && !items.length && !error && this.ifNone);
+    if (document.activeElement === this.input) this.#show(items, this.eager ? 0 : -1);
   }
 
   #press(event) {
@@ -102,8 +106,8 @@ export class PlaceField extends Suggestions {
   place = null; // its `location`, and its `name` if it has one
 
   constructor(label, name) {
-    const placeholder = "Address, stop or landmark";
-    super(label, {name, find: findPlaces, take: place => this.set(place), eager: true, placeholder, required: ""});
+    const texts = {placeholder: "Address, stop or landmark", ifNone: `Nothing found. ${OTHER_WAYS}`};
+    super(label, {name, find: findPlaces, take: place => this.set(place), eager: true, required: "", ...texts});
     this.label = label;
     this.input.addEventListener("input", () => (this.place = null));
     this.input.addEventListener("blur", () => this.settle());
@@ -134,17 +138,14 @@ export class PlaceField extends Suggestions {
   read() {
     const text = this.input.value.trim();
     if (this.place) return this.place;
-    throw new Fault(
-      `${this.label}: nothing in the service area is called “${text}”. Try fewer words, or click the map.`,
-      this.input,
-    );
+    throw new Fault(`${this.label}: nothing in the service area is called “${text}”. ${OTHER_WAYS}`, this.input);
   }
 }
 
 async function findPlaces(text) {
   const [, lat, lon] = /^(-?\d+\.\d+)[,\s]+(-?\d+\.\d+)$/.exec(text) ?? [];
   if (lat) return [{location: {lat: +lat, lon: +lon}, label: text, hint: "coordinates"}];
-  const {places} = await get(inRegion("places", {q: text.slice(0, 500), limit: 6}));
+  const {places} = await get(inRegion("places", {q: text.slice(0, 500), limit: 6, ...session.near}));
   return places.map(({name, location, kind}) => {
     const number = kind === "street" && text.match(/\b\d{1,4}[a-z]?\b/gi)?.find(each => !name.includes(each));
     if (!number) return {name: name.slice(0, 200), location, label: name, hint: kind};

@@ -72,6 +72,15 @@ export class CityMap {
     this.leaflet.invalidateSize().panInside(this.leaflet.unproject(point, 0), {padding: [50, 50]});
   }
 
+  /** Return the place in the middle of the vehicles, if there are any. */
+  fleetCentre() {
+    const points = [...this.world.vehicles.values()].map(vehicle => vehicle.at);
+    if (!points.length) return null;
+    const middle = [0, 1].map(axis => points.reduce((sum, point) => sum + point[axis], 0) / points.length);
+    const {lat, lng: lon} = this.leaflet.unproject(middle, 0).wrap();
+    return {lat, lon};
+  }
+
   #thingAt(place, pixels) {
     return this.world.nearest(pointOf(place), pixels / 2 ** this.leaflet.getZoom(), this.layers);
   }

@@ -22,15 +22,6 @@ const EVENTS = {
   cancelled: "Cancelled",
   no_show: "Nobody came",
 };
-const CANNOT_TAKE = {
-  no_shift: "it is not on shift for the whole ride",
-  party_too_large: "it has too few seats",
-  no_wheelchair_place: "it has too few wheelchair places",
-  no_seats: "it has no room for the party",
-  no_vehicle_near: "it could not get there in time",
-  impossible_times: "it could not get there in time",
-  fully_booked: "it has no time for it between its rides, its breaks and the ends of its shift",
-};
 const MOST_LISTED = 100; // vehicles to choose from. In a larger fleet, the name is typed
 
 export function tripFocus(origin, destination) {
@@ -99,9 +90,8 @@ export class RequestPanel {
           .map(id => get(requestPath(id))),
       );
       const broken = others.map(other => `${who(other)} (${when(other.pickup_at)})`).join(" and ");
-      const cause = broken ? `that would break the promise to ${broken}` : CANNOT_TAKE[error.code];
-      const detail = cause ? `: ${cause}. Nothing has changed.` : `. ${error.message}`;
-      throw new Refusal({status: 409, detail: `${vehicle} cannot take this ride${detail}`});
+      const detail = `${vehicle} cannot take this ride: that would break the promise to ${broken}. Nothing has changed.`;
+      throw broken ? new Refusal({status: 409, detail}) : error;
     }
   }
 

@@ -40,7 +40,7 @@ export class SeriesPanel {
         refused > 0 && el("b.bad", `${refused} refused`),
         open > 0 && el("b", `${open} not promised yet`),
       ),
-      el("p.quiet", "Open a ride for its window and its rider's link, or for the other times to offer."),
+      el("p.quiet", "Open a ride for its rider's link, or for the other times to offer."),
       el("p", waiting.length > 0 && action("Cancel all that are to come", "cancel")),
       el("ul.rides", this.rides.map(rideRow)),
     ];

@@ -6,7 +6,7 @@ import {el} from "../dom.js";
 import {action} from "../forms/fields.js";
 import {pathOf, pointOf} from "../map/plane.js";
 import {badge, count, facts, placeName, requestLink, vehicleLink, who} from "../parts.js";
-import {DAY, clock, roughly, secondsOf, when} from "../time.js";
+import {DAY, clock, dayOf, roughly, secondsOf, timeOfDay, when} from "../time.js";
 import {copyLink, linkBox, makeLink} from "./links.js";
 import {ShiftsPanel, describeShift} from "./shifts-panel.js";
 import {VehicleForm} from "./vehicle-form.js";
@@ -14,7 +14,7 @@ import {VehicleForm} from "./vehicle-form.js";
 const LINK_DAYS = 30;
 const QUESTIONS = {
   offline:
-    "Take it out of service? It finishes the rides aboard, and its other rides go to other vehicles if they can.",
+    "Take it out of service? It finishes the rides aboard. Its other rides go to other vehicles as they come due.",
   broken_down: "Mark it as broken down? Its rides go to other vehicles if they can.",
 };
 
@@ -28,7 +28,9 @@ export class VehiclePanel {
 
   async load() {
     const reads = [get(this.path), get(`${this.path}/schedule?path=true`), read(`${this.path}/shifts`)];
-    [this.vehicle, this.schedule, {shifts: this.shifts}] = await Promise.all(reads);
+    const [plan, ...rest] = await Promise.all([read(`${this.path}/plan`), ...reads]);
+    [this.vehicle, this.schedule, {shifts: this.shifts}] = rest;
+    this.leftToday = plan.shifts.filter(shift => shift.ends_at && secondsOf(shift.ends_at) > clock.now());
   }
 
   editShifts = () => new ShiftsPanel(this.vehicle, this.shifts, this.map);
@@ -48,6 +50,14 @@ export class VehiclePanel {
   async setStatus(status) {
     if (status in QUESTIONS && !confirm(QUESTIONS[status])) return;
     await call("PUT", `${this.path}/status`, {body: {status}});
+    await this.load();
+  }
+
+  async dayOff() {
+    if (!confirm(`Give up today's shift of ${this.id}? Its rides go to other vehicles now, if they can.`)) return;
+    const shifts = (await get(`${this.path}/shifts`)).shifts.flatMap(shift => without(shift, this.leftToday));
+    await call("PUT", `${this.path}/shifts?force=true`, {body: {shifts}});
+    this.news = "It is off for today. Any ride that no other vehicle can take is under Needs you.";
     await this.load();
   }
 
@@ -97,7 +107,7 @@ export class VehiclePanel {
               : "None. It works whenever it is online, and no booking is confirmed on it.",
           ),
       ),
-      el("p", action("Edit shifts", "editShifts")),
+      el("p.row", action("Edit shifts", "editShifts"), this.leftToday.length > 0 && action("Off for today", "dayOff")),
       el("h3", "Driver's page"),
       el(
         "div",
@@ -117,6 +127,14 @@ export class VehiclePanel {
     ];
     return {content, focus: {vehicle: this.id, path: pathOf(schedule), stops: marks}};
   }
+}
+
+/** Return what is left of a declared shift once some dated ones are taken away. */
+function without(shift, dated) {
+  const {repeat, starts_at: start} = shift;
+  if (!repeat) return dated.some(each => secondsOf(each.starts_at) === secondsOf(start)) ? [] : shift;
+  const days = dated.filter(each => timeOfDay(each.starts_at) === timeOfDay(start)).map(each => dayOf(each.starts_at));
+  return {...shift, repeat: {...repeat, except_on: [...repeat.except_on, ...days]}};
 }
 
 function slacksOf(stops) {

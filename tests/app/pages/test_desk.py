@@ -240,3 +240,26 @@ def test_a_vehicle_is_added_drives_breaks_down_and_the_day_is_closed(desk, visit
     assert [(row["rider_name"], row["status"]) for row in rows] == [("'=Ada", "completed"), ("Bo", "cancelled")]
     api.delete("/vehicles/Bus 1/shifts?force=true")
     forgive(errors, "404|409|422")
+
+
+def test_a_ride_for_now_takes_few_keys_and_a_driver_who_is_ill_gives_up_the_day(desk, api, bus, at):
+    bus("ill", wheelchairs=1)
+    rides = [confirmed(api, at("14:00"), wheelchairs=1, rider={"name": "Ada"}), confirmed(api, at("15:00"))]
+    bus("well")
+    page = desk(DESKTOP)
+    find(page, "ill")
+    button(page, "Take out of service").click()
+    expect(page.locator("#trouble button")).to_contain_text(["illAt riskIt is out of service but has a shift"])
+    button(page, "Off for today").click()
+    expect(page.locator("#trouble button")).to_contain_text(["AdaAt risk"])
+    (shift,) = api.json("/plan")["shifts"]
+    assert (shift["vehicle_id"], {stop["request_id"] for stop in shift["stops"]}) == ("well", {None, rides[1]})
+    assert len(api.json("/plan", day=f"{at('12:00', 1):%F}")["shifts"]) == 2
+
+    for key in ("Escape", "n"):
+        page.keyboard.press(key)
+    type_in(page, "", "", "xyzzy")
+    expect(page.locator("#panel")).to_contain_text("Nothing found.")
+    page.get_by_label("From").fill("")
+    type_in(page, "hauptstr 12", "grundsch", "\n")
+    expect(page.locator("#panel .badge").first).to_have_text("Assigned")
