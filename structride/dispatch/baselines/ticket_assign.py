@@ -1,6 +1,7 @@
 """TicketAssign+: greedy insertion by several threads at once, with a ticket lock on each vehicle."""
 
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,12 @@ class TicketAssign(Algorithm):
     def __init__(self, city: City, settings: Settings, lap: Lap) -> None:
         super().__init__(city, settings, lap)
         self._helpers, self._conflicts = ThreadPoolExecutor(THREADS - 1), 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_helpers": None}
+
+    def __setstate__(self, kept: dict[str, Any]) -> None:
+        vars(self).update(kept, _helpers=ThreadPoolExecutor(THREADS - 1))
 
     def match(self, batch: Batch) -> Moves:
         now, (pool, _, fleet, roads) = batch.now, batch.state.world

@@ -1,5 +1,7 @@
 """One batch of SARD as the paper has it: extend the graph, rank the vehicles, and run the rounds."""
 
+from typing import Any
+
 import numpy as np
 
 from structride.dispatch.algorithm import Algorithm, Batch, Lap, Moves
@@ -19,11 +21,18 @@ class PaperSard(Algorithm):
 
     def __init__(self, city: City, settings: Settings, lap: Lap) -> None:
         super().__init__(city, settings, lap)
-        self._least_cosine, self._threads = least_cosine(settings.angle), Threads(settings.threads)
-        self._tree, self._tree_width = hold_tree(empty_tree(0)), 0
-        self._counters = np.zeros(len(COUNTERS), np.int64)
-        self._proposals = np.empty((MOST_PROPOSALS, 3), np.int64)
+        self._least_cosine, self._counters = least_cosine(settings.angle), np.zeros(len(COUNTERS), np.int64)
         self._links, self._weighs_loss = settings.uses("graph"), settings.uses("loss")
+        self._make_scratch()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what only one batch needs."""
+        scratch = "_threads", "_tree", "_proposals", "explainer"
+        return {name: value for name, value in vars(self).items() if name not in scratch}
+
+    def __setstate__(self, kept: dict[str, Any]) -> None:
+        vars(self).update(kept)
+        self._make_scratch()
 
     def match(self, batch: Batch) -> Moves:
         self._run_rounds(batch)
@@ -31,6 +40,10 @@ class PaperSard(Algorithm):
 
     def work(self) -> dict[str, int]:
         return dict(zip(COUNTERS, self._counters.tolist(), strict=True))
+
+    def _make_scratch(self) -> None:
+        self._threads, self._proposals = Threads(self.settings.threads), np.empty((MOST_PROPOSALS, 3), np.int64)
+        self._tree, self._tree_width = hold_tree(empty_tree(0)), 0
 
     def _run_rounds(self, batch: Batch) -> tuple[ByZone, Threads]:
         now, pool, graph, fleet, world = (

@@ -1,6 +1,9 @@
 """The one owner of the engine's arrays. It sizes them, and bundles them for kernels."""
 
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from structride.dispatch.state.changes import Changes
 from structride.dispatch.state.loads import larger_of, most_parties, seats
@@ -9,7 +12,7 @@ from structride.dispatch.state.schedules import Schedules, empty_schedules, posi
 from structride.dispatch.state.shareability import empty_graph, remove_leavers
 from structride.dispatch.state.stops import ABSENT, NOBODY, PICKUP
 from structride.dispatch.state.world import World, hold_world
-from structride.kernels.arrays import Ints, Records, enlarged
+from structride.kernels.arrays import Flags, Ints, Records, enlarged
 from structride.kernels.compiling import kernel
 from structride.kernels.holding import Held
 from structride.roads.city import Roads
@@ -28,6 +31,18 @@ class EngineState:
         self.roads = roads._replace(times=counting_afresh(roads.times))
         self.scratch = empty_schedules(1, 0)  # for trying an insertion
         self.largest = 0  # each count of the capacity, from the vehicle with the most of it
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the bundles, and the stops that are not in use."""
+        kept = {name: value for name, value in vars(self).items() if name not in ("world", "held", "_rows")}
+        return kept | {"fleet": (self.fleet.vehicles, self.fleet.stops[self._in_use()], self.fleet.stops.shape)}
+
+    def __setstate__(self, kept: dict[str, Any]) -> None:
+        vars(self).update(kept)
+        vehicles, stops, shape = kept["fleet"]
+        self.fleet = self._rows = empty_schedules(*shape)
+        self.fleet.vehicles[:] = vehicles
+        self.fleet.stops[self._in_use()] = stops
 
     @cached_property
     def world(self) -> World:
@@ -100,6 +115,10 @@ class EngineState:
         if self.fleet.stops.shape != (vehicles, self._rows.stops.shape[1]):
             self.fleet = Schedules(self._rows.vehicles[:vehicles], self._rows.stops[:vehicles])
             self._forget_bundles()
+
+    def _in_use(self) -> Flags:
+        used: Flags = np.arange(self.fleet.stops.shape[1]) < self.fleet.vehicles["length"][:, None]
+        return used
 
     def _forget_bundles(self) -> None:
         for bundle in ("world", "held"):
