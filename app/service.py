@@ -8,17 +8,15 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
-from structride.app.problems import Refusal, bad_field, unknown
+from structride.app.problems import Refusal
 from structride.app.rules.area import ServiceArea
+from structride.app.rules.region_rules import RegionRules
 from structride.app.rules.service_rules import Operation
-from structride.app.schemas.common import Place, to_time
+from structride.app.schemas.common import to_time
 from structride.app.security.limits import Limits
 from structride.app.verdicts import compiling
 from structride.dispatch.settings import Settings
-from structride.dispatch.state.stops import ACTIONS
 from structride.roads.city import City
-from structride.roads.network import OUTSIDE, SNAP_LIMIT_METERS
-from structride.roads.resnapping import standing_node
 from structride.store.api_store import ApiStore
 from structride.store.async_connection import AsyncConnection
 from structride.store.connection import Unavailable
@@ -28,18 +26,16 @@ from structride.store.plan_store import PlanStore
 from structride.store.records import Offer, StoredPing
 from structride.store.schedule_feed import ScheduleFeed
 from structride.store.watcher import Watcher
-from structride.units import NEVER, ticks
 from structride.workers.traffic import CHECK_EVERY_SECONDS, Traffic
 
 GATHER_PINGS_SECONDS = 0.05
-EARLY_PICKUP_SECONDS = 300  # a pickup reported longer than this before its time is questioned
 RIDES_EVERY_SECONDS = 0.5  # positions change with every batch, so there are no events to wait for
 GRANTS_EVERY_SECONDS = 2
 
 log = logging.getLogger(__name__)
 
 
-class Service:
+class Service(RegionRules):
     def __init__(self, traffic: Traffic, settings: Settings, operation: Operation, limits: Limits, url: str) -> None:
         self._traffic, self.settings, self.operation, self.limits = traffic, settings, operation, limits
         self.region, self.connection = traffic.keys.region, AsyncConnection(url, traffic.keys)
@@ -76,71 +72,24 @@ class Service:
     def travel_time(self, origin: int, destination: int, at: int | None) -> int:
         return self._traffic.travel_time(origin, destination, at)
 
+    def new_request_id(self) -> str:
+        return self.store.new_request_id()
+
     async def today(self) -> date:
         return to_time((await self.store.clock())[0]).astimezone(self.operation.timezone).date()
-
-    def node_at(self, place: Place, field: str) -> int:
-        node = self.city.network.snap_one(place.lat, place.lon)
-        if node == OUTSIDE:
-            raise self._outside(place, field)
-        return node
-
-    def road_node_at(self, place: Place, field: str) -> int:
-        """A vehicle may be on a road where no rider may board."""
-        node = standing_node(self.city.network, place.lat, place.lon)
-        if node == OUTSIDE:
-            raise self._outside(place, field)
-        return node
-
-    def check_ping(self, ping: Place) -> None:
-        if not self.city.network.covers(ping.lat, ping.lon):
-            raise self._outside(ping, "lat, lon")
-
-    def _outside(self, place: Place, field: str) -> Refusal:
-        network = self.city.network
-        swapped = network.covers(place.lon, place.lat)
-        return bad_field(
-            field,
-            "outside_network",
-            f"{place.lat}, {place.lon} is outside the road network: no node is within {SNAP_LIMIT_METERS} m. "
-            + ("Latitude and longitude look swapped." if swapped else f"The network covers {network.extent()}."),
-        )
 
     async def report_stop(
         self, vehicle_id: str, stop_id: str, *, no_show: bool = False, early: bool = False, made_at: int | None = None
     ) -> None:
-        request_id, _, action = stop_id.rpartition(".")
-        grace, outcome = self.settings.no_show_grace, "unknown_stop"
-        if no_show and action == "dropoff":
-            raise Refusal(409, "not_a_pickup", "Only a pickup can be a no-show.")
-        if action in ACTIONS:
-            action = "no_show" if no_show else action
-            after = ticks(grace) if no_show else -NEVER if early else -ticks(EARLY_PICKUP_SECONDS)
+        outcome = "unknown_stop"
+        if report := self.stop_report(stop_id, no_show=no_show, early=early):
+            request_id, action, after = report
             outcome = await self.store.complete_stop(vehicle_id, request_id, action, after=after, made_at=made_at)
-        if outcome == "unknown_vehicle":
-            raise unknown("vehicle", vehicle_id)
-        if outcome == "unknown_stop":
-            raise Refusal(404, outcome, f'Vehicle "{vehicle_id}" has no stop "{stop_id}".')
-        if outcome == "pickup_first":
-            raise Refusal(409, outcome, f"The drop-off cannot come before its pickup, {request_id}.pickup.")
-        if outcome == "too_early" and not no_show:
-            detail = f"This pickup is not due for over {EARLY_PICKUP_SECONDS // 60} minutes."
-            raise Refusal(409, outcome, f"{detail} If the riders really have boarded, report it again as early.")
-        if outcome == "too_early":
-            raise Refusal(409, outcome, f"A rider has {grace:g} s from the wanted pickup time to come.")
-        if outcome != "done":
-            status = outcome.removeprefix("request_")
-            raise Refusal(409, outcome, f"The stop is off this vehicle's schedule: its request is {status}.")
+        self.require_reported(outcome, vehicle_id, stop_id, no_show=no_show)
 
     async def report_progress(self, kind: str, vehicle_id: str, stop_id: str) -> None:
-        request_id, _, action = stop_id.rpartition(".")
-        if kind == "boarding" and action == "dropoff":
-            raise Refusal(409, "not_a_pickup", "Only a pickup has boarding.")
-        outcome = await self.store.note_progress(kind, vehicle_id, request_id, action)
-        if outcome == "unknown_vehicle":
-            raise unknown("vehicle", vehicle_id)
-        if outcome != "done":
-            raise Refusal(404, outcome, f'Vehicle "{vehicle_id}" has no stop "{stop_id}" still to make.')
+        outcome = await self.store.note_progress(kind, vehicle_id, *self.progress_report(kind, stop_id))
+        self.require_noted(outcome, vehicle_id, stop_id)
 
     async def quote(self, offer: Offer) -> dict[str, Any]:
         offer.booking.pop("rider", None)

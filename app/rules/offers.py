@@ -6,6 +6,7 @@ from typing import Any
 
 from structride.app.problems import bad_field
 from structride.app.rules.ends import meeting_points, settle_ends
+from structride.app.rules.region_rules import RegionRules
 from structride.app.schemas.common import Place, to_ticks, to_time
 from structride.app.schemas.requests import NewRequest
 from structride.app.service import Service
@@ -26,7 +27,9 @@ async def make_offer(ride: NewRequest, service: Service, *, anywhere: bool = Fal
     return offer_at(int((await service.store.clock())[0]) if needs_clock else 0, ride, service, anywhere=anywhere)
 
 
-def offer_at(now: int, ride: NewRequest, service: Service, *, anywhere: bool = False, furthest: int = HORIZON) -> Offer:
+def offer_at(
+    now: int, ride: NewRequest, service: RegionRules, *, anywhere: bool = False, furthest: int = HORIZON
+) -> Offer:
     city, asked = service.city, _asked(ride)
     ride, ends = settle_ends(ride, service.operation.places, None if anywhere else service.operation.stop_to_stop)
     origin = _node(ride.origin, "origin", service)
@@ -35,7 +38,7 @@ def offer_at(now: int, ride: NewRequest, service: Service, *, anywhere: bool = F
         raise bad_field("destination", "same_place", "It is at the same node of the road network as the origin.")
     origin, destination = city.best_ends(origin, destination)
     booking = Booking(
-        id=service.store.new_request_id(),
+        id=service.new_request_id(),
         origin=[ride.origin.lat, ride.origin.lon],
         destination=[ride.destination.lat, ride.destination.lon],
         origin_node=city.network.ids[origin],
@@ -83,14 +86,14 @@ def _asked(ride: NewRequest) -> Asked:
     return asked
 
 
-def _node(place: Place, field: str, service: Service) -> int:
+def _node(place: Place, field: str, service: RegionRules) -> int:
     area = service.operation.area
     if area and not area.contains(place.lat, place.lon):
         raise bad_field(field, "outside_service_area", f"{place.lat}, {place.lon} is outside the service area.")
     return service.node_at(place, field)
 
 
-def _within_hours(offer: Offer, offer_from: Callable[[int], Offer], field: str, service: Service) -> Offer:
+def _within_hours(offer: Offer, offer_from: Callable[[int], Offer], field: str, service: RegionRules) -> Offer:
     """A ride that is to arrive soon after the service opens has a shorter pickup window."""
     if not (hours := service.operation.hours):
         return offer

@@ -3,9 +3,9 @@
 from itertools import pairwise
 
 from structride.app.problems import bad_field
+from structride.app.rules.region_rules import RegionRules
 from structride.app.schemas.common import to_ticks, to_time
 from structride.app.schemas.shifts import Shift
-from structride.app.service import Service
 from structride.dispatch.settings import DAY
 from structride.store.records import Roster, StoredShift
 from structride.units import ticks
@@ -14,7 +14,7 @@ from structride.workers.weekly import single_shifts
 YEAR = ticks(366 * DAY)
 
 
-def make_roster(shifts: list[Shift], now: int, service: Service) -> Roster:
+def make_roster(shifts: list[Shift], now: int, service: RegionRules) -> Roster:
     stored = [_stored(shift, f"shifts.{index}", now, service) for index, shift in enumerate(shifts)]
     # Each begins within a year, and what repeats has met every change of the clocks a year after that.
     until = max([now, *(shift["starts_at"] for shift in stored)]) + YEAR
@@ -31,7 +31,7 @@ def make_roster(shifts: list[Shift], now: int, service: Service) -> Roster:
     return Roster(shifts=stored, last_end=None if endless else max((end for _, end, _ in spans), default=0))
 
 
-def _stored(shift: Shift, field: str, now: int, service: Service) -> StoredShift:
+def _stored(shift: Shift, field: str, now: int, service: RegionRules) -> StoredShift:
     start, end = to_ticks(shift.starts_at), to_ticks(shift.ends_at)
     if not now - 20 * YEAR <= start <= now + YEAR:
         detail = f"It must be in the last 20 years, or within 366 days after {to_time(now):%FT%TZ}."
