@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from structride.dispatch.bookings.answers import Answer
+from structride.dispatch.bookings.bookings import Bookings
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.state.changes import Changes
 from structride.dispatch.state.stops import NOBODY
@@ -31,10 +32,14 @@ class LiveBookings:
         self, dispatcher: Dispatcher, requests: Requests, vehicles: Vehicles, plan: LivePlan, travel_time: TravelTime
     ) -> None:
         self._dispatcher, self._requests, self._vehicles, self._plan = dispatcher, requests, vehicles, plan
-        self._engine, self._travel_time = dispatcher.bookings, travel_time
+        self._travel_time = travel_time
         self.due: deque[str] = deque()
         self._later: list[tuple[int, str]] = []  # a heap, by when each comes within the horizon
         self._told: dict[int, tuple[int, int]] = {}  # the planned times that each record has
+
+    @property
+    def _engine(self) -> Bookings:
+        return self._dispatcher.bookings
 
     def add(self, name: str, now: int) -> None:
         if (due := self._due_at(name)) > now:

@@ -16,7 +16,7 @@ BASE64 = re.compile("[A-Za-z0-9+/]*")
 
 class LivePings:
     def __init__(self, numbers: dict[str, int]) -> None:
-        self._numbers, self._clocks = numbers, DeviceClocks()
+        self._numbers, self.clocks = numbers, DeviceClocks()
         self._entries: list[tuple[int, list[str], str]] = []
 
     def add(self, fields: dict[str, str]) -> None:
@@ -44,7 +44,7 @@ class LivePings:
         usable = (pings["vehicle"] >= 0) & (abs(rows["lat"]) <= 90) & (abs(rows["lon"]) <= 180)
         stamped = usable & np.isfinite(rows["recorded_at"])
         recorded = rows["recorded_at"][stamped].astype(np.int64)
-        pings["time"][stamped] = self._clocks.correct(pings["vehicle"][stamped], recorded, pings["time"][stamped])
+        pings["time"][stamped] = self.clocks.correct(pings["vehicle"][stamped], recorded, pings["time"][stamped])
         order = np.flatnonzero(usable)
         order = order[np.lexsort((pings["time"][order], pings["vehicle"][order]))]
         bounds = np.flatnonzero(np.diff(pings["vehicle"][order], prepend=-1, append=-1))

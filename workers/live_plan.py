@@ -30,18 +30,18 @@ class LivePlan:
     def __init__(self, dispatcher: Dispatcher, requests: Requests, vehicles: Vehicles) -> None:
         self._dispatcher, self._requests, self._vehicles = dispatcher, requests, vehicles
         self._network = dispatcher.city.network
-        self._rosters: dict[int, tuple[Roster, int]] = {}  # and when each was expanded, the longest ago first
+        self.rosters: dict[int, tuple[Roster, int]] = {}  # and when each was expanded, the longest ago first
         self._unsaved: dict[str, str | None] = {}
 
     def set_roster(self, vehicle: int, roster: Roster | None, now: int, *, force: bool) -> list[int]:
         """Return the confirmed rides that it strands. If there are any and it is not forced, nothing changes."""
-        if roster is None and vehicle not in self._rosters:
+        if roster is None and vehicle not in self.rosters:
             return []
         stranded = self._dispatcher.bookings.set_shifts(vehicle, roster and self._shifts(roster, now), now, force=force)
         if force or not stranded:
-            self._rosters.pop(vehicle, None)
+            self.rosters.pop(vehicle, None)
             if roster:
-                self._rosters[vehicle] = roster, now
+                self.rosters[vehicle] = roster, now
             self._unsaved[self._vehicles.names[vehicle]] = roster and encode(roster)
         return stranded
 
@@ -57,8 +57,8 @@ class LivePlan:
 
     def roll_on(self, now: int) -> None:
         """Add the dates that have come within reach."""
-        while self._rosters:
-            vehicle, (roster, expanded_at) = next(iter(self._rosters.items()))
+        while self.rosters:
+            vehicle, (roster, expanded_at) = next(iter(self.rosters.items()))
             if now < expanded_at + ROLL_EVERY:
                 return
             self.set_roster(vehicle, roster, now, force=True)
@@ -79,8 +79,8 @@ class LivePlan:
     def restore(self, checkpoint: Checkpoint, now: int) -> None:
         """Give the engine its bookings, shifts and routes, once it has the drivers' schedules."""
         requests, vehicles = self._requests, self._vehicles.number
-        self._rosters = {vehicles[name]: (json.loads(text), now) for name, text in sorted(checkpoint.shifts.items())}
-        shifts = {vehicle: self._shifts(roster, now) for vehicle, (roster, _) in self._rosters.items()}
+        self.rosters = {vehicles[name]: (json.loads(text), now) for name, text in sorted(checkpoint.shifts.items())}
+        shifts = {vehicle: self._shifts(roster, now) for vehicle, (roster, _) in self.rosters.items()}
         routes = {}
         for name, text in sorted(checkpoint.routes.items()):
             start, vehicle = name.split(" ", 1)

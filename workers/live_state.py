@@ -3,11 +3,13 @@
 import json
 import logging
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from structride.dispatch.dispatcher import Dispatcher
+from structride.dispatch.memory import Memory
 from structride.dispatch.search.quotes import NO_OBSTACLE
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.changes import Changes
@@ -39,18 +41,32 @@ log = logging.getLogger(__name__)
 
 
 class LiveState:
+    """It goes on from a checkpoint. Given the `memory` of that same moment too, it decides as if it had never stopped.
+
+    A fleet that is not `real` drives exactly to plan. Without a `console`, batches have no notes.
+    """
+
     def __init__(
-        self, city: City, settings: Settings, checkpoint: Checkpoint, now: int, traffic: Traffic | None = None
+        self,
+        city: City,
+        settings: Settings,
+        checkpoint: Checkpoint,
+        now: int,
+        traffic: Traffic | None = None,
+        *,
+        memory: bytes | None = None,
+        real: bool = True,
+        console: bool = True,
     ) -> None:
-        self.stopwatch = Stopwatch()
-        self.dispatcher = Dispatcher(city, settings, supervised=True, explain=True, lap=self.stopwatch.lap)
-        self.dispatcher.algorithm.live = True
+        self.stopwatch, self.changes = Stopwatch(), Changes()  # of the last batch
+        self.dispatcher = Dispatcher(city, settings, supervised=real, explain=real, lap=self.stopwatch.lap)
+        self.dispatcher.algorithm.live, self.dispatcher.algorithm.explains = real, console
         self.dispatcher.bookings.hourly = traffic.hourly if traffic else None
         self._network = city.network
         self._requests, self._vehicles = Requests(city.network), Vehicles(self.dispatcher)
         self.dispatcher.matcher.meeting_points = self._requests.meeting_points
         self.learning = LiveLearning(self.dispatcher, checkpoint.learned)
-        self._notes = ConsoleNotes(self.dispatcher, self._requests, self._vehicles)
+        self._notes = ConsoleNotes(self.dispatcher, self._requests, self._vehicles) if console else None
         self._pings = LivePings(self._vehicles.number)
         self._fleet = StoredVehicles(self.dispatcher, self._requests, self._vehicles, checkpoint.slots)
         self._plan = LivePlan(self.dispatcher, self._requests, self._vehicles)
@@ -58,7 +74,14 @@ class LiveState:
         self._bookings = LiveBookings(self.dispatcher, self._requests, self._vehicles, self._plan, travel_time)
         self._batch, self._now = Batch(), now
         self.can_plan = True  # or else the planner's kernels are not ready, and bookings wait for them
-        self._restore(checkpoint)
+        self.remembers = bool(memory and self._restore_exactly(checkpoint, memory))
+        if not self.remembers:
+            self._restore(checkpoint)
+
+    def memory(self) -> bytes:
+        """Return what the checkpoint leaves out. Call it straight after a batch."""
+        numbers = self._requests.number, self._requests.unused_number
+        return self._memory.dump((numbers, self._vehicles.numbering(), self._pings.clocks, self._plan.rosters))
 
     def apply(self, commands: Iterable[Entry], pings: Iterable[Entry], now: int) -> None:
         """Take in stream entries. One that cannot be applied is set aside, and the rest go on."""
@@ -78,6 +101,12 @@ class LiveState:
             self._fleet.moved.append(numbers)
         self.learning.take_reports()
 
+    def note_driven(self, vehicles: Iterable[int], dropped_off: Iterable[int]) -> None:
+        """Take in the stops that a fleet which is not real has made, and has told the dispatcher of itself."""
+        self._fleet.replanned.update(vehicles)
+        for number in dropped_off:
+            self._requests.close(number)
+
     def decide_next(self) -> bool:
         """Answer the booking that has waited longest. Tell whether there was one."""
         if not (self.can_plan and self._bookings.has_due(self._now)):
@@ -94,8 +123,9 @@ class LiveState:
     def dispatch(self, now: int) -> Batch:
         """Run a batch, and return all that has changed since the last commit."""
         self._batch.checkpoint["learned"].update(self.learning.to_store(now))
-        changes = self.dispatcher.dispatch(now)
-        self._batch.notes = self._notes.notes_on(changes)
+        changes = self.changes = self.dispatcher.dispatch(now)
+        if self._notes:
+            self._batch.notes = self._notes.notes_on(changes)
         if learned := self.dispatcher.algorithm.learned():
             self._batch.checkpoint["learned"][self.dispatcher.settings.algorithm] = encode(learned)
         return self._close(changes, now)
@@ -167,6 +197,8 @@ class LiveState:
     def _apply_command(self, fields: dict[str, str]) -> None:
         kind, time, requests = fields["kind"], int(np.int64(fields["time"])), self._requests
         if kind == "request":
+            if "number" in fields:  # a replay's, since some algorithms draw lots by it
+                requests.reserve({fields["request"]: int(fields["number"])})
             self._add(booking := json.loads(fields["booking"]))
             self._bookings.check_map(requests.number[booking["id"]], self._batch)
         elif kind == "cancel":
@@ -194,7 +226,7 @@ class LiveState:
             self._fleet.replanned.add(vehicle)
             if action == DROPOFF:
                 requests.close(int(row["number"][0]))
-            else:
+            elif self._notes:
                 self._notes.waits.append(max(time - booking["earliest"], 0))
         elif kind == "forget_times":
             self.learning.forget()
@@ -216,6 +248,23 @@ class LiveState:
             self._bookings.add(booking["id"], self._now)
         else:
             self.dispatcher.add_requests(row)
+
+    @cached_property
+    def _memory(self) -> Memory:
+        return Memory(self.dispatcher)
+
+    def _restore_exactly(self, checkpoint: Checkpoint, memory: bytes) -> bool:
+        """Do nothing unless the memory fits. Tell whether it does."""
+        if not (parts := self._memory.read(memory)):
+            return False
+        engine, (requests, vehicles, clocks, rosters) = parts
+        self._requests.reserve(*requests)
+        self._vehicles.reserve(*vehicles)
+        self._restore(checkpoint)
+        self._memory.recall(engine)
+        self.dispatcher.matcher.meeting_points = self._requests.meeting_points
+        self._pings.clocks, self._plan.rosters = clocks, rosters
+        return True
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         if learned := checkpoint.learned.get(self.dispatcher.settings.algorithm):

@@ -25,6 +25,12 @@ def move_to_map(store: WorkerStore, checkpoint: Checkpoint, network: Network) ->
     """Change the checkpoint, both as given and as stored, unless it was made on this map."""
     if store.network == network.fingerprint:
         return
+    changes = place_on_map(checkpoint, network)
+    store.change_map(network.fingerprint, changes | _moved_edge_updates(*store.read_edge_updates(), network))
+
+
+def place_on_map(checkpoint: Checkpoint, network: Network) -> dict[str, Fields]:
+    """Change the checkpoint as given, and return the changes to store."""
     changes: dict[str, Fields] = {"positions": {}, "plans": {}}
     for name, text in checkpoint.positions.items():
         at = Position(*json.loads(text))
@@ -33,7 +39,6 @@ def move_to_map(store: WorkerStore, checkpoint: Checkpoint, network: Network) ->
     for name, text in checkpoint.plans.items():
         changes["plans"][name] = encode(json.loads(text) | {"goal": None})
     changes["learned"] = dict.fromkeys(checkpoint.learned.keys() - ON_ANY_MAP)  # forecasts are kept by node
-    store.change_map(network.fingerprint, changes | _moved_edge_updates(*store.read_edge_updates(), network))
     for part, fields in changes.items():
         kept = getattr(checkpoint, part) | fields
         getattr(checkpoint, part).clear()
@@ -42,6 +47,7 @@ def move_to_map(store: WorkerStore, checkpoint: Checkpoint, network: Network) ->
         f"The map has changed. Placed {len(checkpoint.positions):,} vehicles and {len(checkpoint.bookings):,} open "
         "requests on the new one."
     )
+    return changes
 
 
 def _moved_edge_updates(times: dict[str, str], places: dict[str, str], network: Network) -> dict[str, Fields]:

@@ -44,6 +44,7 @@ class Requests:
         self.meeting_points: dict[tuple[int, int], tuple[float, float]] = {}  # as the map matcher takes them
         self._open: dict[int, OpenRequest] = {}
         self._numbered = 0
+        self._reserved: dict[str, int] = {}
 
     def __contains__(self, number: int) -> bool:
         return number in self._open
@@ -64,9 +65,15 @@ class Requests:
     def open(self, booking: Booking) -> Records:
         """Return a booking as the engine takes it, numbering it if it is not open yet."""
         if booking["id"] not in self.number:
-            self._keep(self._numbered, booking)
-            self._numbered += 1
+            number = self._reserved.pop(booking["id"], self._numbered)
+            self._keep(number, booking)
+            self._numbered = max(self._numbered, number + 1)
         return self._open[self.number[booking["id"]]].row
+
+    def reserve(self, numbers: dict[str, int], unused: int = 0) -> None:
+        """Choose the numbers of requests that are about to be opened."""
+        self._reserved |= numbers
+        self._numbered = max(self._numbered, unused)
 
     def delay(self, number: int, ticks: int) -> None:
         booking = self._open[number].booking
@@ -112,6 +119,16 @@ class Vehicles:
         self.leaving: set[int] = set()  # removed, though a batch may have given them riders meanwhile
         self._free: list[int] = []  # numbers to use again, since the engine never drops a vehicle
 
+    def numbering(self) -> tuple[list[str], list[int]]:
+        return self.names, self._free
+
+    def reserve(self, names: list[str], free: list[int]) -> None:
+        """Take up an earlier `numbering`, before any vehicle is put."""
+        self.names, self._free = names, free
+        self.number.update((name, number) for number, name in enumerate(names) if number not in free)
+        for _ in names:
+            self._dispatcher.add_vehicle(0, 0, 0)
+
     def put(self, name: str, details: VehicleRecord, node_id: str, time: int) -> int:
         """With no node, only a known vehicle's duty is set."""
         dispatcher, network = self._dispatcher, self._dispatcher.city.network
@@ -128,7 +145,7 @@ class Vehicles:
                 self.number[name] = dispatcher.add_vehicle(node, capacity, time)
                 self.names.append(name)
             if len(self.names) > len(self.place):
-                self.place = enlarged(self.place, 2 * len(self.place), 2)
+                self.place = enlarged(self.place, 2 * len(self.names), 2)
             self.place[self.number[name]] = network.place(node)
         dispatcher.set_duty(self.number[name], duty, shift_end)
         self.details[self.number[name]] = details

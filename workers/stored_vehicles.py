@@ -107,7 +107,7 @@ class StoredVehicles:
                 boarding=plan.get("boarding", False),
             )
             scheduled.update(request for request, *_ in plan["stops"])
-        self.moved.append(np.arange(len(self._vehicles.names)))  # a run of rows is written whole
+        self.moved.append(np.fromiter(self._vehicles.details, np.int64))  # a run of rows is written whole
         for name in checkpoint.slots.keys() - checkpoint.plans.keys():  # an earlier release removed it
             self._positions.forget(name, batch)
         return scheduled

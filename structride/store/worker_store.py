@@ -36,6 +36,13 @@ class Checkpoint(NamedTuple):
     shifts: dict[str, str]  # vehicle id -> Roster
     routes: dict[str, str]  # `route_name` -> the plan of one shift
 
+    def take_in(self, rows: str) -> None:
+        """Bring the positions up to date from the packed rows."""
+        for name in self.slots.keys() & self.positions.keys():
+            start = int(self.slots[name]) * POSITION_LETTERS
+            row = rows[start : start + POSITION_LETTERS]
+            self.positions[name] = encode(latest_position(self.positions[name], row))
+
 
 @dataclass
 class Batch:
@@ -91,10 +98,7 @@ class WorkerStore:
         self._batch, self.network = int(meta["batch"]), meta["network"]
         self._cursors = {keys.commands: meta["commands_cursor"], keys.pings: meta["pings_cursor"]}
         checkpoint = Checkpoint(*hashes)
-        for name in checkpoint.slots.keys() & checkpoint.positions.keys() if rows else ():
-            start = int(checkpoint.slots[name]) * POSITION_LETTERS
-            row = rows[start : start + POSITION_LETTERS]
-            checkpoint.positions[name] = encode(latest_position(checkpoint.positions[name], row))
+        checkpoint.take_in(rows or "")
         return checkpoint
 
     def renew_lease(self) -> float:
