@@ -4,13 +4,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The pins were resolved for Python 3.11. Later versions take the ranges in pyproject.toml.
 PINS = $(shell $(PYTHON) -c 'import sys; print("--constraint constraints.txt" * (sys.version_info[:2] == (3, 11)))')
 
-.PHONY: demo test lint openapi reference check-image check-lowest
+.PHONY: demo test test-flink lint openapi reference check-image check-lowest
 
 demo: .venv/installed
 	$(BIN)/structride demo $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+
+test-flink: .venv-flink/installed
+	.venv-flink/bin/pytest tests/flink/test_on_flink.py $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -41,3 +44,11 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) $(PINS) --editable '.[dev]'
 	@touch $@ .venv/installed
+
+# Flink needs older versions of a few packages, so it has an environment of its own.
+.venv-flink/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-flink
+	grep -vE '^(numpy|pandas|python-dateutil|redis)==' constraints.txt >.venv-flink/constraints.txt
+	.venv-flink/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		$(subst constraints.txt,.venv-flink/constraints.txt,$(PINS)) --editable '.[flink]' hypothesis pytest pytest-xdist
+	@touch $@

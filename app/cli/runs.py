@@ -3,12 +3,15 @@
 import functools
 import json
 import re
+from collections.abc import Iterable
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from structride.app.cli.case_flags import make_folder, with_case_flags
+from structride.errors import InputError
 from structride.simulation.plan_flags import NOT_FOR_PLANS
 
 if TYPE_CHECKING:
@@ -16,13 +19,56 @@ if TYPE_CHECKING:
     from structride.studies.case import Case
 
 
+class Engine(StrEnum):
+    PLAIN = "plain"
+    FLINK = "flink"
+
+
 @with_case_flags()
 def replay(
     *,
     out: Annotated[Path, typer.Option(help="The folder for requests.csv, visits.csv, summary.json and report.html.")],
+    regions: Annotated[
+        Path | None,
+        typer.Option(help="A TOML file with a table of flags for each of several regions or days. Each gets a folder."),
+    ] = None,
+    engine: Annotated[Engine, typer.Option(help="flink runs the regions side by side on Apache Flink.")] = Engine.PLAIN,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="A Flink cluster's REST address. Without it, a local one.")
+    ] = None,
+    parallelism: Annotated[
+        int | None, typer.Option(min=1, max=128, help="Flink's. Without it, one a region, up to the cores or slots.")
+    ] = None,
+    savepoint: Annotated[str | None, typer.Option(help="Resume a Flink job that was stopped at this path.")] = None,
+    flink_option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Sets one of Flink's own options. Repeatable.")
+    ] = None,
     case: "Case",
 ) -> None:
     """Dispatch a trip file offline, as fast as possible."""
+    from structride.app.cli import display
+    from structride.studies.scenarios import read_regions
+
+    if engine == Engine.PLAIN and (cluster or parallelism or savepoint or flink_option):
+        raise InputError("--cluster, --parallelism, --savepoint and --flink-option need --engine flink.")
+    cases = read_regions(regions, case) if regions else {"default": case}
+    for name in cases:
+        if not re.fullmatch(r"\w[\w-]*", name):
+            raise InputError(f'{regions}: "{name}" names a folder, so it may have only letters, digits, - and _.')
+    folders = {name: out / name if regions else out for name in cases}
+    if engine == Engine.FLINK:
+        options = _flink_options(flink_option or [])
+        runs = _replay_on_flink(cases, out, cluster, parallelism, savepoint, options)
+    else:
+        runs = ((name, _replay_here(each, folders[name])) for name, each in cases.items())
+    for name, run in runs:
+        each, folder = cases[name], folders[name]
+        make_folder(folder)
+        command = each.command(engine=None if engine == Engine.PLAIN else engine.value, out=folder)
+        display.show_replay(_write(run, each, folder, command, each.flags()), folder)
+
+
+def _replay_here(case: "Case", out: Path) -> "Run":
     from structride.app.cli import display
     from structride.roads.traffic import read_hourly_times
     from structride.simulation.replay.runner import replay, warm_up_replay
@@ -32,8 +78,26 @@ def replay(
     make_folder(out)
     warm_up_replay(scenario.city, case.settings)
     with display.progress_bar(len(scenario.arrival_order)) as progress:
-        run = replay(scenario, case.settings, progress, disturbances=case.disturbances, hourly_times=hourly)
-    display.show_replay(_write(run, case, out, case.command(out=out), case.flags()), out)
+        return replay(scenario, case.settings, progress, disturbances=case.disturbances, hourly_times=hourly)
+
+
+def _replay_on_flink(cases: dict[str, "Case"], out: Path, *cluster: Any) -> Iterable[tuple[str, "Run"]]:
+    from structride.app.cli import display
+    from structride.flink.replay import Cluster, replay_on_flink
+    from structride.flink.requirements import require_flink
+
+    require_flink()
+    regions = {name: (case, case.load()) for name, case in cases.items()}
+    make_folder(out)
+    with display.progress_bar(sum(len(scenario.arrival_order) for _, scenario in regions.values())) as progress:
+        return replay_on_flink(regions, Cluster(*cluster), out / "flink.job", progress).items()
+
+
+def _flink_options(texts: list[str]) -> dict[str, str]:
+    for text in texts:
+        if not re.match(r"[\w.-]+=", text):
+            raise InputError(f'--flink-option takes NAME=VALUE, such as state.backend.type=rocksdb, not "{text}".')
+    return dict(text.split("=", 1) for text in texts)
 
 
 @with_case_flags(omit=["disturbances", *NOT_FOR_PLANS])

@@ -56,6 +56,32 @@ def read_plan(path: Path, overrides: Mapping[str, object]) -> Plan:
         raise InputError(f"{path}: {error}") from error
 
 
+def read_regions(path: Path, base: Case) -> dict[str, Case]:
+    """Read a table for each region, with the flags in which it differs from `base`."""
+    try:
+        tables = read_toml(path)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except ValueError as error:
+        raise InputError(f"{path} is not a TOML file in UTF-8: {error}.") from error
+    if not tables or not all(isinstance(table, dict) for table in tables.values()):
+        raise InputError(f"{path} must hold only a table for each region, such as [monday] and then its flags.")
+    cases = {}
+    for name, table in tables.items():
+        where, flags = f"{path}, [{name}]", {key.replace("-", "_"): value for key, value in table.items()}
+        for flag in flags:
+            _require_known(where, flag, FLAGS, varied=False)
+        own = {flag: flags.pop(flag) for flag in ("algorithm", "reposition") if flag in flags}  # a sweep has lists
+        if not (isinstance(own.get("algorithm", ""), str) and isinstance(own.get("reposition", True), bool)):
+            raise InputError(f"{where}: algorithm takes a name, and reposition takes true or false.")
+        flags = _checked(flags, where, path.parent)
+        try:
+            cases[name] = base.with_flags(flags | own)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from error
+    return cases
+
+
 def read_override(text: str) -> tuple[str, object]:
     """Read NAME=VALUE. A value that is not TOML is text."""
     name, equals, value = text.partition("=")

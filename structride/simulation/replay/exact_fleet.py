@@ -54,6 +54,22 @@ class ExactFleet:
         """Take up the schedules that a batch has changed."""
         _follow(self._held, changed)
 
+    def take_visits(self) -> Records:
+        """Return those logged so far, and empty the log."""
+        visits: Records = self.log.visits[: self.log.used[0]].copy()
+        self.log.used[0] = 0
+        return visits
+
+    def stored(self) -> list[list[int]]:
+        """Return, fit for JSON, what each vehicle is driving to and when it gets there."""
+        errand, due = self._journeys.errand, self._journeys.due
+        return [errand["node"].tolist(), errand["request"].tolist(), due.tolist()]
+
+    def recall(self, stored: list[list[int]]) -> None:
+        """Go on from what `stored` returned, with an empty log."""
+        self._journeys.errand["node"], self._journeys.errand["request"], self._journeys.due[:] = stored
+        self.log.used[0] = 0
+
     def finish(self, now: int) -> None:
         """Take the last riders home, and stop the repositioning moves then under way."""
         dispatcher = self._dispatcher
