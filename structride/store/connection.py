@@ -58,6 +58,7 @@ def _parse(url: str, keys: Keys) -> tuple[str, Primary | None]:
     try:
         hosts = urlsplit(url).netloc.rpartition("@")[2]
         first = hosts.split(",")[0].join(url.rsplit(hosts, 1)) if "," in hosts else url
+        first = _checking_host_name(first)
         options = OPTIONS | redis.connection.parse_url(first)  # type: ignore[no-untyped-call]
         _check_options(url, options)
         kind = options.pop("connection_class", redis.Connection)
@@ -69,6 +70,14 @@ def _parse(url: str, keys: Keys) -> tuple[str, Primary | None]:
         cause = "Check its form, and percent-encode the password" if "@" in url else error
         raise StoreError(f"--redis {without_password(url)} is not usable: {cause}.") from None
     return first, None if "path" in options else Primary(nodes, keys.meta, kind, options)
+
+
+def _checking_host_name(url: str) -> str:
+    """Unless it is told to, redis-py 5 accepts a certificate that is for another host."""
+    given = dict(parse_qsl(urlsplit(url).query))
+    if not url.startswith("rediss:") or "ssl_check_hostname" in given or given.get("ssl_cert_reqs") == "none":
+        return url
+    return f"{url}{'&' if '?' in url else '?'}ssl_check_hostname=true"
 
 
 def _check_options(url: str, options: dict[str, Any]) -> None:

@@ -67,6 +67,11 @@ class Primary:
         raise redis.ConnectionError(f"No node of the cluster serves slot {self._slot}.")
 
 
+def _is_elsewhere(error: redis.ResponseError) -> bool:
+    """A plain connection of redis-py 5 has no classes for a cluster's errors."""
+    return isinstance(error, ELSEWHERE) or str(error).startswith(("MOVED ", "CLUSTERDOWN "))
+
+
 def following(primary: Primary, kind: Any) -> Any:
     """Return a class of connections that go to the primary, and hang up on a server that no longer is it."""
 
@@ -78,7 +83,9 @@ def following(primary: Primary, kind: Any) -> Any:
         def read_response(self, *args: Any, **options: Any) -> Any:
             try:
                 return super().read_response(*args, **options)
-            except ELSEWHERE as error:
+            except redis.ResponseError as error:
+                if not _is_elsewhere(error):
+                    raise
                 self.disconnect()
                 raise redis.ConnectionError(f"{self.host}:{self.port} is not serving the region: {error}") from None
 
@@ -104,7 +111,9 @@ def following_async(primary: Primary, kind: Any) -> Any:
         async def read_response(self, *args: Any, **options: Any) -> Any:
             try:
                 return await super().read_response(*args, **options)
-            except ELSEWHERE as error:
+            except redis.ResponseError as error:
+                if not _is_elsewhere(error):
+                    raise
                 await self.disconnect(nowait=True)
                 raise redis.ConnectionError(f"{self.host}:{self.port} is not serving the region: {error}") from None
 
