@@ -241,6 +241,10 @@ def test_a_booking_reaches_its_driver_and_the_export_replays_it_in_its_place(api
     soon, later = (day.book(None, pickup_at=api.time(seconds).isoformat()) for seconds in (200, 3600))
     arriving = day.book(None, arrive_by=api.time(6000).isoformat())
     assert api.request_once(soon["id"], "assigned")["confirmed_at"]
+    put_off = api.patch(f"/requests/{soon['id']}", json={"pickup_at": api.time(4500).isoformat()}).json()
+    assert (put_off["status"], api.schedule("bus")["stops"]) == ("pending", [])
+    assert moment(put_off["pickup_at"]) <= moment(put_off["pickup_eta"]) <= moment(put_off["pickup_deadline"])
+    assert api.patch(f"/requests/{soon['id']}", json={"pickup_at": soon["pickup_at"]}).json()["status"] == "assigned"
     assert {stop["request_id"] for stop in api.schedule("bus")["stops"]} == {soon["id"]}
     shifts = api.json("/plan", day=moment(soon["pickup_at"]).astimezone(ZONE).date())["shifts"]
     assert [stop["request_id"] for stop in shifts[0]["stops"] if stop["action"] == "pickup"] == [

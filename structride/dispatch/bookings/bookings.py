@@ -14,7 +14,7 @@ from structride.dispatch.bookings.repair import MOST_OPEN_ROUTES, Repair, ToPool
 from structride.dispatch.bookings.routes import Route, RouteKey, Routes
 from structride.dispatch.bookings.shifts import change_shifts, pass_missed_breaks
 from structride.dispatch.bookings.storing import StoredRoute, refill, stored
-from structride.dispatch.planner.terms import Shift, as_bookings, rides_of
+from structride.dispatch.planner.terms import NO_REQUEST, Shift, as_bookings, rides_of
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.engine_state import EngineState
 from structride.dispatch.state.pool import Obstacle
@@ -92,7 +92,7 @@ class Bookings:
             if holder and not draft:
                 self.progress.adopt(Draft(self.routes, [holder], now, without=request))
             self._take_from_waiting(request)
-            self._keep(ride, draft, now)
+            self._keep(ride, draft, now, changed=request)
             self._repair.hurry(now)
         return answer
 
@@ -315,11 +315,11 @@ class Bookings:
             return Answer(False, decisions.obstacle_without_shifts(ride, now, routes)), None
         return decisions.refuse(ride, now, shifts, moved and (lambda offset: self._ride(moved(offset))), pin), None
 
-    def _keep(self, ride: Records, draft: Draft | None, now: int) -> None:
+    def _keep(self, ride: Records, draft: Draft | None, now: int, changed: int = NO_REQUEST) -> None:
         if not draft:
             self._repair.wait(ride, max(self._repair.room_kept_from(ride), now))
             return
-        self.progress.adopt(draft)
+        self.progress.adopt(draft, changed=changed)
         if route := self.routes.holding.get(int(ride["request"][PICKUP])):
             self.progress.unsettled[route] = 0
 

@@ -14,7 +14,7 @@ from structride.dispatch.bookings.near_part import (
 )
 from structride.dispatch.bookings.routes import NO_STOPS, Route, Routes
 from structride.dispatch.planner.loading import timetable
-from structride.dispatch.planner.terms import BREAK
+from structride.dispatch.planner.terms import BREAK, NO_REQUEST
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.schedules import Duty
 from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP
@@ -59,8 +59,11 @@ class Progress:
         for each in (self.pins, self.alerts, self._heard, self.assigned, self._state.changes.alerts):
             each.pop(request, None)
 
-    def adopt(self, draft: Draft, *, every: bool = False) -> None:
-        """Take the routes that a draft has changed, or `every` one."""
+    def adopt(self, draft: Draft, *, every: bool = False, changed: int = NO_REQUEST) -> None:
+        """Take the routes that a draft has changed, or `every` one.
+
+        A ride that a driver has been given stays in a schedule, but for the one whose terms have `changed`.
+        """
         plan, changes = draft.plan, self._state.changes
         numbers = range(len(draft.routes)) if every else np.flatnonzero(plan.routes["changed"]).tolist()
         before, after = dict[int, int](), dict[int, int]()
@@ -71,7 +74,7 @@ class Progress:
                 before |= dict.fromkeys(self._waiting_for(route.vehicle), route.vehicle)
         for number in numbers:
             route = draft.routes[number]
-            self._take(route, timetable(plan, number), before, draft.now)
+            self._take(route, timetable(plan, number), before, changed, draft.now)
             if route.under_way:
                 after |= dict.fromkeys(self._waiting_for(route.vehicle), route.vehicle)
         for request in before:
@@ -107,12 +110,12 @@ class Progress:
         while route.shift and not len(self._state.stops(vehicle)) and self._rest_or_go_home(route, now):
             self.adopt(Draft(self._routes, [route], now), every=True)
 
-    def _take(self, route: Route, timetable: Records, told: dict[int, int], now: int) -> None:
+    def _take(self, route: Route, timetable: Records, told: dict[int, int], changed: int, now: int) -> None:
         stops, count = timetable[1:-1], 0
         self._note_rides(route, stops)
         if route.under_way:
             scheduled = set(self._state.stops(route.vehicle)["request"].tolist())  # with those aboard
-            known = (told.keys() | scheduled) - self.assigned.keys()
+            known = (told.keys() | scheduled) - self.assigned.keys() - {changed}
             is_told = np.array([each in known for each in stops["request"].tolist()], bool)
             count = near_length(stops, is_told, now if now >= route.opens - self._notice else -NEVER, self.timing)
             self._state.make_room_for_stops(count)
