@@ -11,6 +11,7 @@ from structride.app.schemas.requests import RideRequest
 from structride.app.service import Service
 from structride.store.console_reads import ConsoleReads, VehicleView
 from structride.store.overview import read_overview
+from structride.store.records import Roster, VehicleRecord
 from structride.units import ticks
 from structride.workers.weekly import shifts_between
 
@@ -51,17 +52,10 @@ class TroubleFinder:
 async def _find(service: Service) -> TroubleList:
     """A ride is listed once, under the first kind that fits."""
     now, findings, placed = int((await service.store.clock())[0]), list[Finding](), set[str]()
-    held: list[str] = []
+    rosters = await service.plan.rosters()
     async for vehicle in ConsoleReads(service.connection).vehicles():
-        findings += _of_vehicle(vehicle, now)
-        if vehicle.details["status"] == "offline" and vehicle.details.get("held"):
-            held.append(vehicle.id)
+        findings += _of_vehicle(vehicle, rosters.get(vehicle.id), now)
         placed.update(stop["request"] for stop in vehicle.schedule["stops"])
-    rosters = await service.plan.rosters() if held else {}
-    for name in held:
-        if (roster := rosters.get(name)) and shifts_between(roster, now, now + SHIFT_IS_NEAR):
-            detail = "It is out of service but has a shift, so rides are still planned on it."
-            findings.append(Finding("at_risk", 0, detail, name))
     late = {finding.request_id for finding in findings}
     for record in await service.lists.requests("alert", before=None, count=10 * MOST):
         ride = RideRequest.of(record)
@@ -88,19 +82,24 @@ async def _find(service: Service) -> TroubleList:
     return TroubleList(trouble=trouble, total=len(first))
 
 
-def _of_vehicle(vehicle: VehicleView, now: int) -> Iterator[Finding]:
+def _of_vehicle(vehicle: VehicleView, roster: Roster | None, now: int) -> Iterator[Finding]:
     name, details, position, schedule = vehicle
     if details["status"] == "broken_down":
         yield Finding("broken_down", 0, "It gets no rides until it is back in service.", name)
-    elif position.silent and (
-        schedule["stops"] or (details["status"] == "online" and now < (details["shift_ends_at"] or now + 1))
-    ):
+    elif details.get("held") and roster and shifts_between(roster, now, now + SHIFT_IS_NEAR):
+        yield Finding("at_risk", 0, "It is out of service but has a shift, so rides are still planned on it.", name)
+    elif position.silent and (schedule["stops"] or _should_work(details, roster, now)):
         detail = f"It has not reported for {_minutes(now - position.seen)}, and gets no new rides."
         yield Finding("silent", position.seen, detail, name)
     for stop in schedule["stops"]:
         if (late := max(stop["eta"], now) - stop["deadline"]) > LATE:
             detail = f"Its {STOP_NAMES[stop['action']]} is {_minutes(late)} behind what was promised."
             yield Finding("late", stop["deadline"], detail, name, stop["request"])
+
+
+def _should_work(details: VehicleRecord, roster: Roster | None, now: int) -> bool:
+    on_shift = roster is None or bool(shifts_between(roster, now, now + 1))
+    return details["status"] == "online" and now < (details["shift_ends_at"] or now + 1) and on_shift
 
 
 def _minutes(span: int) -> str:

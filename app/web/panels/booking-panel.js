@@ -6,7 +6,7 @@ import {BookingForm} from "../forms/booking-form.js";
 import {action, plainly} from "../forms/fields.js";
 import {who} from "../parts.js";
 import {between, secondsOf, textOf, when} from "../time.js";
-import {RequestPanel, tripFocus} from "./request-panel.js";
+import {OTHERS_STAY, RequestPanel, tripFocus} from "./request-panel.js";
 import {SeriesPanel} from "./series-panel.js";
 
 const QUOTE_LASTS_MS = 10_000,
@@ -116,7 +116,7 @@ export class ChangePanel {
     if (!now.pickup_at && !now.arrive_by && (differs("pickup_at") || differs("arrive_by"))) body.pickup_at = null;
     try {
       await call("PATCH", requestPath(this.ride.id), {body});
-      return new RequestPanel(this.ride.id, {news: "The change is saved."});
+      return new RequestPanel(this.ride.id, {news: `The change is saved. ${this.ride.series_id ? OTHERS_STAY : ""}`});
     } catch (error) {
       if (error.status !== 409) throw error;
       fill(this.form.answer, refusal("Not possible.", error.message, error.alternatives ?? [], "moveTo"));

@@ -22,6 +22,12 @@ const EVENTS = {
   cancelled: "Cancelled",
   no_show: "Nobody came",
 };
+const REPORTS = {
+  pickup: {label: "Picked up", question: "Have they boarded?", stop: "pickup/complete?early=true"},
+  absent: {label: "No-show", question: "Did nobody come? This ends their ride.", stop: "pickup/no-show"},
+  dropoff: {label: "Dropped off", question: "Have they arrived?", stop: "dropoff/complete"},
+};
+export const OTHERS_STAY = "Its return and its other dates stay as they are: see All its dates.";
 const MOST_LISTED = 100; // vehicles to choose from. In a larger fleet, the name is typed
 
 export function tripFocus(origin, destination) {
@@ -63,7 +69,17 @@ export class RequestPanel {
   }
 
   async cancel() {
-    if (confirm(`Cancel this ride? ${who(this.ride)}, ${when(this.ride.pickup_at)}`)) await this.#do("POST", "/cancel");
+    if (!confirm(`Cancel this ride? ${who(this.ride)}, ${when(this.ride.pickup_at)}`)) return;
+    await this.#do("POST", "/cancel", this.ride.series_id && `This ride is cancelled. ${OTHERS_STAY}`);
+  }
+
+  /** For a driver who says it by radio, or forgot to. */
+  async report(kind) {
+    const {question, stop} = REPORTS[kind];
+    if (!confirm(`${question} ${who(this.ride)}, ${when(this.ride.pickup_at)}`)) return;
+    await call("POST", `${vehiclePath(driverOf(this.story))}/stops/${encodeURIComponent(this.id)}.${stop}`);
+    this.news = null;
+    await this.load();
   }
 
   async erase() {
@@ -146,6 +162,17 @@ export class RequestPanel {
       ),
       el(
         "div",
+        open &&
+          driverOf(this.story) && [
+            el("h3", "Report for the driver"),
+            el(
+              "p.row",
+              (waiting ? ["pickup", "absent"] : ["dropoff"]).map(kind => action(REPORTS[kind].label, "report", kind)),
+            ),
+          ],
+      ),
+      el(
+        "div",
         open && [
           el("h3", "Rider's page"),
           this.link
@@ -169,6 +196,12 @@ export class RequestPanel {
 }
 
 const isWaiting = ride => ride.status === "pending" || ride.status === "assigned";
+
+/** A vehicle that has lost a ride by its silence may have come for it all the same. */
+function driverOf({request: ride, timeline}) {
+  const last = timeline.findLast(([, event]) => event === "assigned")?.[2];
+  return ride.vehicle_id ?? (secondsOf(ride.pickup_at) < clock.now() ? last : null);
+}
 
 function pathToDropoff(schedule, ride) {
   const last = schedule.stops.findLastIndex(stop => stop.request_id === ride.id);

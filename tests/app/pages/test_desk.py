@@ -262,4 +262,7 @@ def test_a_ride_for_now_takes_few_keys_and_a_driver_who_is_ill_gives_up_the_day(
     expect(page.locator("#panel")).to_contain_text("Nothing found.")
     page.get_by_label("From").fill("")
     type_in(page, "hauptstr 12", "grundsch", "\n")
-    expect(page.locator("#panel .badge").first).to_have_text("Assigned")
+    for status, report in (("Assigned", "Picked up"), ("On board", "Dropped off")):
+        expect(page.locator("#panel .badge").first).to_have_text(status)
+        button(page, report).click()
+    expect(page.locator("#panel .badge").first).to_have_text("Completed")
