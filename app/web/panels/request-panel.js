@@ -211,6 +211,8 @@ function pathToDropoff(schedule, ride) {
 
 function unconfirmed(ride) {
   if (ride.obstacle_detail) return `It is waiting for a vehicle. ${ride.obstacle_detail}`;
+  if (!ride.decided_at && secondsOf(ride.pickup_at) > clock.now() + DAY)
+    return "It is kept, but not promised: it is decided once it is within 90 days.";
   const ahead = secondsOf(ride.pickup_at) > clock.now();
   return ahead ? "It is kept, but not promised: no shift covers it yet." : "It is waiting for a vehicle.";
 }

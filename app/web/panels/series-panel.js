@@ -2,7 +2,7 @@
 
 import {call} from "../api.js";
 import {read} from "../desk/reads.js";
-import {rideRow} from "../desk/ride-list.js";
+import {rideRowWithWindow} from "../desk/ride-list.js";
 import {el} from "../dom.js";
 import {action} from "../forms/fields.js";
 import {count, who} from "../parts.js";
@@ -42,7 +42,7 @@ export class SeriesPanel {
       ),
       el("p.quiet", "Open a ride for its rider's link, or for the other times to offer."),
       el("p", waiting.length > 0 && action("Cancel all that are to come", "cancel")),
-      el("ul.rides", this.rides.map(rideRow)),
+      el("ul.rides", this.rides.map(rideRowWithWindow)),
     ];
     return {content, focus: tripFocus(this.rides[0].origin, this.rides[0].destination)};
   }

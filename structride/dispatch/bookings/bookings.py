@@ -63,6 +63,7 @@ class Bookings:
         if hourly is not self.routes.hourly:
             self.routes.hourly = hourly
             self._unchecked |= dict.fromkeys(self.routes.holding.values())
+            self._repair.hurry(self._now)
 
     def __contains__(self, request: int) -> bool:
         """Tell whether a ride waits here, and is in no driver's schedule."""
@@ -182,6 +183,7 @@ class Bookings:
         """Have the routes checked. Later hours have their own times if there are hourly ones."""
         routes = self.routes.holding.values()
         self._unchecked |= dict.fromkeys(route for route in routes if route.under_way or not self.hourly)
+        self._repair.hurry(self._now)
 
     def advance(self, now: int) -> None:
         """Do this at the start of each batch."""
@@ -270,6 +272,8 @@ class Bookings:
             stops["booked"] = [request in rides for request in stops["request"].tolist()]
             for request in stops["request"][stops["booked"] & (stops["action"] == DROPOFF)].tolist():
                 del rides[request]
+        fleet = self._state.fleet.vehicles  # one that is silent and has no stops has had them taken away
+        self.routes.lost = set(np.flatnonzero(fleet["silent"] & (fleet["length"] == 0)).tolist())
         for vehicle, each in shifts.items():
             self.routes.declared[vehicle] = [self.routes.for_shift(vehicle, shift) for shift in sorted(each)]
         vehicles = sorted({*shifts, *(vehicle for vehicle, _ in routes)})

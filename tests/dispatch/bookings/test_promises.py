@@ -243,6 +243,9 @@ def test_a_dated_closure_and_a_learned_pace_reach_the_bookings_of_their_hours():
     day.run_until(MINUTE)
     assert list(day.alerts.values()) == ["no_vehicle"]
     assert [day.book(0, 10, at, detour=HOUR).dropoff - at for at in (9 * HOUR, 16 * HOUR)] == [10 * MINUTE, 15 * MINUTE]
+    day.bookings.hourly = usual
+    day.run_until(day.now)
+    assert list(day.alerts.values()) == [None]
 
 
 @pytest.mark.parametrize("blocks", [20, 150])

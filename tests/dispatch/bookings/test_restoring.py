@@ -39,3 +39,13 @@ def test_a_full_plan_that_has_used_up_its_margins_loses_no_ride(town, seed):
     new, _ = fleet()
     new.bookings.restore(bookings, bookings["number"].tolist(), {}, shifts, stored, 0)
     assert (new.take_changes().alerts, new.bookings.take_changed()) == ({}, stored)
+
+
+@pytest.mark.parametrize("silent", [False, True])
+def test_a_vehicle_that_had_lost_its_riders_by_silence_is_not_counted_on_again(town, silent):
+    dispatcher = Dispatcher(town, Settings(reposition=False), supervised=True)
+    vehicle = dispatcher.add_vehicle(0, vehicle_capacity(4, 0, 0), 0)
+    dispatcher.restore_plan(vehicle, [], silent=silent)
+    dispatcher.bookings.restore(np.empty(0, REQUEST), (), {}, {vehicle: [Shift(0, 2 * NOON, 0)]}, {}, NOON)
+    soon = np.array([(0, 0, 1, party_load(1), NOON, NOON + ticks(300), NOON + ticks(900), 0, NO_LIMIT)], REQUEST)
+    assert (dispatcher.bookings.book(soon, NOON).obstacle is None) != silent
