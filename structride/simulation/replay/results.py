@@ -1,5 +1,6 @@
 """A replay's figures and run files. Every figure of service derives from the visits."""
 
+import contextlib
 import json
 import resource
 import sys
@@ -174,5 +175,7 @@ def _shared(run: Run) -> Flags:
 
 
 def _peak_memory_mb() -> int:
+    with contextlib.suppress(OSError, IndexError):  # on Linux, getrusage also counts what the parent process held
+        return round(int(Path("/proc/self/status").read_bytes().split(b"VmHWM:")[1].split()[0]) * 1024 / 1e6)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return round(peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
