@@ -1,7 +1,7 @@
 """`structride compare`, `structride sweep` and `structride size`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,13 +14,20 @@ from structride.errors import InputError, StructRideError
 
 if TYPE_CHECKING:
     from structride.studies.case import Case
+    from structride.studies.cluster.connection import Cluster
     from structride.studies.findings import Findings
     from structride.studies.plan import Plan
     from structride.studies.runner import StudyRunner
 
 Out = Annotated[Path, typer.Option(help="The folder for the results. The runs that it holds already are not repeated.")]
 Seeds = Annotated[int, typer.Option(help="Repeat each run with this many seeds, counting up from --seed.")]
-Jobs = Annotated[int | None, typer.Option(help="How many runs at a time. Without it, one for each core.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option(help="How many runs at a time. Without it, one for each core, or each thread of a cluster."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Make the runs on this Dask cluster, such as tcp://10.0.0.5:8786.")
+]
 
 
 @with_case_flags(omit=["algorithm", "reposition"])
@@ -31,6 +38,7 @@ def compare(
     reposition: Annotated[bool | None, typer.Option(help="Run only with, or only without. Else both.")] = None,
     seeds: Seeds = 1,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     case: "Case",
 ) -> None:
     """Replay one scenario with several algorithms, with and without repositioning."""
@@ -39,7 +47,7 @@ def compare(
 
     ways = (False, True) if reposition is None else (reposition,)
     plan = Plan(case, algorithms.replace(",", " ").split(), ways, seeds)
-    _study(f"Algorithms compared, {counted(case.fleet_size(), 'vehicle')}", plan, out, jobs)
+    _study(f"Algorithms compared, {counted(case.fleet_size(), 'vehicle')}", plan, out, jobs, scheduler)
 
 
 def sweep(
@@ -55,13 +63,14 @@ def sweep(
         typer.Option("--set", metavar="NAME=VALUE", help="Change a setting, as in seeds=3 or vary.penalty=2,5."),
     ] = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Vary a scenario's settings one at a time, for several algorithms."""
     from structride.studies.scenarios import read_override, read_plan
 
     given = {"network": network, "trips": trips, "fleet": fleet, "vehicles": vehicles}
     overrides = dict(map(read_override, changes or [])) | {flag: v for flag, v in given.items() if v is not None}
-    _study(f"Sweep: {scenario.stem}", read_plan(scenario, overrides), out, jobs)
+    _study(f"Sweep: {scenario.stem}", read_plan(scenario, overrides), out, jobs, scheduler)
 
 
 @with_case_flags(omit=["vehicles"])
@@ -73,6 +82,7 @@ def size(
     max_vehicles: Annotated[int | None, typer.Option(help="Give up at a fleet of this size.")] = None,
     seeds: Seeds = 1,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     case: "Case",
 ) -> None:
     """Find the smallest fleet that reaches a service rate. Exits with 1 if none does."""
@@ -81,7 +91,7 @@ def size(
 
     require_between("service_rate", service_rate, 0.001, 1)
     plan = Plan(case.with_flags({"vehicles": 1}), [case.settings.algorithm], [case.settings.reposition], seeds)
-    with _study_runner(out, jobs) as runner:
+    with _study_runner(out, jobs, scheduler) as runner:
         sizing = size_fleet(plan, runner, service_rate, step=step, most=max_vehicles)
     _conclude(sizing.verdict, sizing.plan, sizing.findings, runner, out)
     print(f"{sizing.verdict}.")
@@ -90,14 +100,14 @@ def size(
         raise typer.Exit(1)
 
 
-def _study(title: str, plan: "Plan", out: Path, jobs: int | None) -> None:
-    with _study_runner(out, jobs) as runner:
+def _study(title: str, plan: "Plan", out: Path, jobs: int | None, scheduler: str | None) -> None:
+    with _study_runner(out, jobs, scheduler) as runner:
         findings = plan.run(runner)
     _conclude(title, plan, findings, runner, out)
 
 
 @contextmanager
-def _study_runner(out: Path, jobs: int | None) -> Iterator["StudyRunner"]:
+def _study_runner(out: Path, jobs: int | None, scheduler: str | None) -> Iterator["StudyRunner"]:
     from structride.app.cli import display
     from structride.studies.runner import StudyRunner
 
@@ -105,11 +115,19 @@ def _study_runner(out: Path, jobs: int | None) -> Iterator["StudyRunner"]:
         raise InputError(f"--jobs must be 1 or more, not {jobs}.")
     make_folder(out)
     try:
-        with display.study_progress() as progress:
-            yield StudyRunner(out, jobs=jobs, progress=progress)
+        with _cluster(scheduler) as cluster, display.study_progress() as progress:
+            yield StudyRunner(out, jobs=jobs, progress=progress, cluster=cluster)
     except KeyboardInterrupt:
         typer.echo("Interrupted. The finished runs are kept, and the same command goes on from them.", err=True)
         raise typer.Exit(130) from None
+
+
+def _cluster(scheduler: str | None) -> AbstractContextManager["Cluster | None"]:
+    if scheduler is None:
+        return nullcontext()
+    from structride.studies.cluster.connection import connect
+
+    return connect(scheduler)
 
 
 def _conclude(title: str, plan: "Plan", findings: "Findings", runner: "StudyRunner", out: Path) -> None:

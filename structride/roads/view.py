@@ -10,11 +10,13 @@ from structride.roads.city import City
 from structride.roads.network import OUTSIDE
 from structride.units import TICKS_PER_SECOND
 
+NO_FILE = Path(os.devnull)
+
 
 class Network:
     """Roads with their travel times. `load_network` makes one. A node is its id in the network file, as text."""
 
-    def __init__(self, city: City, path: Path = Path()) -> None:
+    def __init__(self, city: City, path: Path = NO_FILE) -> None:
         self._city, self._path = city, path  # the file is read again for the names of places
 
     def __repr__(self) -> str:

@@ -15,6 +15,7 @@ from structride.inputs.trip_options import TripOptions
 from structride.inputs.trips import read_trips
 from structride.roads.cache.prepared import open_city
 from structride.roads.city import City
+from structride.roads.view import NO_FILE
 from structride.simulation.disturbances import Disturbances
 from structride.simulation.scenario import Scenario
 
@@ -83,7 +84,7 @@ class Case:
         size = self.fleet_size()
         city, (first, last) = city or open_city(self.network, **self.road_flags()), self._window()
         capacity, seed = self.settings.capacity, self.settings.seed
-        search = map_search(self.network if self.network.name else None, city.network, self.reading.stops)
+        search = map_search(None if self.network == NO_FILE else self.network, city.network, self.reading.stops)
         trips = read_trips(self.trips, city.network, self.reading, start=first, until=last, seed=seed, search=search)
         fleet = make_fleet(
             city.network, size, path=self.fleet, capacity=capacity, seed=seed, trips=trips, search=search

@@ -16,18 +16,28 @@ from structride.simulation.replay.runner import replay, warm_up_replay
 from structride.studies.case import Case
 
 Summary = dict[str, Any]
+Word = float | Summary | StructRideError  # what a run says: the share that it has done, and at last its outcome
 STEPS = 100  # in which a run reports its progress
 
 
 def measure(case: Case, parent: Connection) -> None:
     """Send the share done now and then, and at last the summary or the error."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    logging.disable(logging.WARNING)  # the parent has read the same files, and said it all
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    parent.send(outcome(case, parent))
+
+
+def outcome(case: Case, parent: Connection) -> Summary | StructRideError:
+    logging.disable(logging.WARNING)  # the study has read the same files, and said it all
     try:
-        parent.send(_summary(case, parent))
+        return _summary(case, parent)
     except StructRideError as error:
-        parent.send(error)
+        return error
+
+
+def kind_of(case: Case) -> tuple[str, bool]:
+    """Runs of one kind need the same kernels."""
+    return case.settings.algorithm, case.settings.repositions
 
 
 def _summary(case: Case, parent: Connection) -> Summary:

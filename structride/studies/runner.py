@@ -1,25 +1,29 @@
 """Runs cases side by side, and keeps each result as it comes, so that an interrupted study goes on where it was."""
 
+import contextlib
 import functools
 import hashlib
 import json
 import multiprocessing
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from structride.dispatch.search.threads import MOST_BY_DEFAULT, usable_cores
 from structride.errors import InputError, StructRideError
 from structride.roads.cache.prepared import open_city
-from structride.roads.readers import source_files
 from structride.simulation.replay.runner import warm_up_replay
 from structride.simulation.scenario import Scenario
 from structride.studies import measuring
-from structride.studies.case import FILES, Case
-from structride.studies.measuring import Summary
+from structride.studies.case import Case
+from structride.studies.input_files import files_read, named_paths
+from structride.studies.measuring import Summary, Word, kind_of
+
+if TYPE_CHECKING:
+    from structride.studies.cluster.connection import Cluster
 
 ENGINE = [
     Path(__file__).parents[1] / package
@@ -30,10 +34,17 @@ Progress = Callable[[float, int], None]  # is told the runs done, with shares of
 
 
 class StudyRunner:
-    """`failures` says why each run that gave no result did not."""
+    """`failures` says why each run that gave no result did not. With a `cluster`, the runs are made there."""
 
-    def __init__(self, out: Path, *, jobs: int | None = None, progress: Progress = lambda *_: None) -> None:
-        self._folder, self._jobs, self._progress = out / "runs", jobs or usable_cores(), progress
+    def __init__(
+        self,
+        out: Path,
+        *,
+        jobs: int | None = None,
+        progress: Progress = lambda *_: None,
+        cluster: "Cluster | None" = None,
+    ) -> None:
+        self._folder, self._jobs, self._progress, self._cluster = out / "runs", jobs, progress, cluster
         self._city, self._digest = functools.cache(open_city), functools.cache(_digest)
         self._checked: set[object] = set()
         self.failures: dict[Case, str] = {}
@@ -53,35 +64,50 @@ class StudyRunner:
         results = {case: summary for case in cases if (summary := self._recall(case))}
         self.reused += len(results.keys() - self._seen)
         self._seen.update(cases)
-        waiting = deque(case for case in cases if case not in results)
-        for case in waiting:  # compiles once, here, and not in every process at the same time
-            if (kind := (case.settings.algorithm, case.settings.repositions)) not in self._checked:
-                warm_up_replay(self._city(case.network, **case.road_flags()), case.settings)
-                self._checked.add(kind)
-        running: dict[Connection, tuple[Case, BaseProcess]] = {}
-        shares = dict.fromkeys(results, 1.0)
+        waiting, shares = [case for case in cases if case not in results], dict.fromkeys(results, 1.0)
+        if self._cluster:
+            words = self._cluster.run(waiting, self._jobs)
+        else:
+            self._compile(waiting)
+            words = self._run_here(waiting)
+        self._progress(len(results), len(cases))
+        with contextlib.closing(words):
+            for case, word in words:
+                shares[case] = min(word, 0.99) if isinstance(word, float) else 1
+                if isinstance(word, dict):
+                    results[case] = self._keep(case, word)
+                elif not isinstance(word, float):
+                    self.failures[case] = str(word)
+                self._progress(sum(shares.values()), len(cases))
+        return results
+
+    def _run_here(self, cases: Sequence[Case]) -> Generator[tuple[Case, Word]]:
+        """Yield what the runs say."""
+        jobs, waiting, running = (
+            self._jobs or usable_cores(),
+            deque(cases),
+            dict[Connection, tuple[Case, BaseProcess]](),
+        )
         try:
             while waiting or running:
-                self._progress(sum(shares.values()), len(cases))
-                while waiting and len(running) < self._jobs:
-                    pipe, process = _start(waiting[0], threads=max(usable_cores() // self._jobs, 1))
+                while waiting and len(running) < jobs:
+                    pipe, process = _start(waiting[0], threads=max(usable_cores() // jobs, 1))
                     running[pipe] = waiting.popleft(), process
                 for pipe in cast(list[Connection], wait(list(running))):
                     case, process = running[pipe]
-                    word = _receive(pipe, process)
-                    shares[case] = min(word, 0.99) if isinstance(word, float) else 1
-                    if isinstance(word, float):
-                        continue
-                    if isinstance(word, dict):
-                        results[case] = self._keep(case, word)
-                    else:
-                        self.failures[case] = str(word)
-                    _stop(pipe, running.pop(pipe)[1])
+                    yield case, (word := _receive(pipe, process))
+                    if not isinstance(word, float):
+                        _stop(pipe, running.pop(pipe)[1])
         finally:
             for pipe, (_, process) in running.items():
                 _stop(pipe, process)
-        self._progress(len(cases), len(cases))
-        return results
+
+    def _compile(self, cases: Sequence[Case]) -> None:
+        """Do it once, here, and not in every process at the same time."""
+        for case in cases:
+            if kind_of(case) not in self._checked:
+                warm_up_replay(self._city(case.network, **case.road_flags()), case.settings)
+                self._checked.add(kind_of(case))
 
     def _check(self, cases: Sequence[Case]) -> None:
         """Refuse bad files now, and not hours from now."""
@@ -92,13 +118,10 @@ class StudyRunner:
 
     def _file(self, case: Case) -> Path:
         """Name a result by its flags, the contents of its input files, and the code that it ran."""
-        flags = case.flags() | {"network": None, "reposition": case.settings.repositions}
-        files = [*source_files(case.network), *ENGINE]
-        facts = {
-            flag: self._digest(Path(str(value))) if flag in FILES and value else _plain(value)
-            for flag, value in flags.items()
-        }
-        name = hashlib.sha256(json.dumps([facts, *map(self._digest, files)]).encode()).hexdigest()[:16]
+        flags = case.flags() | {"reposition": case.settings.repositions}
+        facts = {flag: _plain(value) for flag, value in flags.items()}
+        facts |= {flag: list(map(self._digest, files_read(flag, path))) for flag, path in named_paths(case).items()}
+        name = hashlib.sha256(json.dumps([facts, *map(self._digest, ENGINE)]).encode()).hexdigest()[:16]
         return self._folder / f"{name}.json"
 
     def _recall(self, case: Case) -> Summary | None:
@@ -131,9 +154,9 @@ def _start(case: Case, *, threads: int) -> tuple[Connection, BaseProcess]:
     return ours, process
 
 
-def _receive(pipe: Connection, process: BaseProcess) -> object:
+def _receive(pipe: Connection, process: BaseProcess) -> Word:
     try:
-        return pipe.recv()
+        return cast(Word, pipe.recv())
     except EOFError:
         process.join()
         advice = " If memory ran out, lower --jobs." * (process.exitcode == -9)
