@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import itertools
+import logging
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from structride.errors import InputError
+from structride.files.error_cells import ERROR
 from structride.tables.columns import Wanted
 from structride.tables.header import SEPARATORS, Header, find_header, split_line
 from structride.tables.table import LINE, Table
@@ -21,8 +23,11 @@ NEWLINE = b"\n"
 SPARE_CELLS = 4  # looked at beyond the header's. TLC's files have up to two, and they are empty
 MOST_LINES = 200_000  # parsed at once. A cell takes memory even when it is empty
 MOST_BLANK_LINES = 2_200_000  # more than the filled ones. A spreadsheet may save a million, and double its line ends
+MOST_LISTED = 1000  # of the rows that are left out
 
 Blocks = Iterator[tuple[bytes, bool]]
+
+log = logging.getLogger(__name__)
 
 
 def read_chunks(path: Path, wanted: Wanted, blocks: Blocks, sheet: str | None = None) -> Iterator[Table]:
@@ -36,7 +41,7 @@ def read_chunks(path: Path, wanted: Wanted, blocks: Blocks, sheet: str | None = 
     repeated = pl.all_horizontal(pl.col(n).str.strip_prefix("\ufeff").eq_missing(c.heading) for n, c in taken.items())
     spare, required = range(width, width + SPARE_CELLS), [column.place for column in choice.required]
     rows = b"".join(first.split(b"\n", header.line)[header.line :])
-    line, above, blank = header.line + 1, b"", 0
+    line, above, blank, doubted = header.line + 1, b"", 0, set[str]()
     passed = {header.units_line: "units"} if header.units_line else {}
     for (block, recoded), following in itertools.pairwise(itertools.chain([(rows, legacy)], blocks, [(b"", False)])):
         block, totals = blank_totals(
@@ -56,9 +61,35 @@ def read_chunks(path: Path, wanted: Wanted, blocks: Blocks, sheet: str | None = 
             cells = cells.select(LINE, **trimmed).filter(pl.any_horizontal(pl.exclude(LINE).is_not_null()), ~repeated)
             if (blank := blank + lines - 2 * len(cells)) > MOST_BLANK_LINES:
                 raise InputError(f"{path} has more blank lines than the limit of {MOST_BLANK_LINES:,}. Delete them.")
-            yield Table(path, cells, choice, word, recoded, sheet, passed)
+            table = Table(path, cells, choice, word, recoded, sheet, passed)
+            if b"#" in part or (sheet and b"Err:" in part):
+                table = _check_errors(table, passed, doubted)
+            yield table
             line += lines
         above = block
+
+
+def _check_errors(table: Table, passed: dict[int, str], doubted: set[str]) -> Table:
+    """Refuse a spreadsheet's error in a workbook, and warn once a column in a CSV file, where it may be meant as text.
+
+    A row of nothing but errors is left out. Formulas that were filled down below the table give those.
+    """
+    errors = table.cells.select(pl.exclude(LINE).str.contains(f"^(?:{ERROR})$"))
+    if not any(column.any() for column in errors):
+        return table
+    unused = errors.select(pl.all_horizontal(pl.all().fill_null(True))).to_series()
+    passed |= dict.fromkeys(table.cells[LINE].filter(unused).head(max(MOST_LISTED - len(passed), 0)), "only errors")
+    table, errors = table.only(~unused.to_numpy()), errors.filter(~unused).fill_null(False)
+    for column in errors:
+        if table.sheet:
+            complaint = "is a formula with no value. Correct or clear the cell, and save the workbook"
+            table.require(~column.to_numpy(), column.name, complaint)
+        elif column.any() and column.name not in doubted:
+            doubted.add(column.name)
+            row = column.arg_true()[0]
+            where = f'{table.line(row)}: {table.headings[column.name]} "{table.cells[column.name][row]}"'
+            log.warning("%s, %s is a spreadsheet's error. Check the formulas of that column.", table.path, where)
+    return table
 
 
 def _parts(block: bytes) -> Iterator[tuple[bytes, int]]:

@@ -7,11 +7,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from structride.files.error_cells import ERROR
+
 HARMLESS_UNIT = re.compile(r"[(\[](°|deg|degrees|wgs ?84|s|secs?|seconds|local)[)\]]")
 FORMAT_HINT = re.compile(r"\b(hh?[:.]?mm([:.]?ss)?|(dd|mm|yyyy)([-/.](dd|mm|yy|yyyy)){2}|am/pm|y/n|yes/no|24 ?hr?s?)\b")
 COMPOUNDS = re.compile(r"\b(pick up|drop off|date time|time stamp|wheel chairs?|w c|p u|d o|wgs 84|set down|no show)\b")
 NOISE = "of the in per and or der des du deg degree degrees decimal wgs84 gps local text optional"
 NO_VALUE = ["nan", "nat", "na", "n/a", "#n/a", "null", "none", "\\n"]
+IS_ERROR = re.compile(ERROR)
 LONGEST_HEADING = 120
 JUDGED_CELLS = 50
 
@@ -31,7 +34,8 @@ class Column:
 
     @functools.cached_property
     def values(self) -> list[str]:
-        return [cell for cell in self.cells if cell and cell.lower() not in NO_VALUE and cell != self.heading]
+        filled = (cell for cell in self.cells if cell and cell.lower() not in NO_VALUE and cell != self.heading)
+        return [cell for cell in filled if not IS_ERROR.fullmatch(cell)]
 
     def mostly(self, pattern: str) -> bool:
         """Tell whether most of the filled cells match as a whole, in any case."""

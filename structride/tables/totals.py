@@ -42,7 +42,8 @@ def blank_totals(
 
 def _is_no_row(cells: list[str], filled: list[str], required: Sequence[int], *, at_end: bool) -> bool:
     if not is_label_of_totals(filled[0]):
-        return at_end and len(filled) == 1 < len(required) and len(re.findall(r"[^\W\d]{2,}", filled[0])) > 1
+        is_text_or_a_rule = len(re.findall(r"[^\W\d]{2,}", filled[0])) > 1 or re.fullmatch(r"[\W_]{3,}", filled[0])
+        return at_end and len(filled) == 1 < len(required) and bool(is_text_or_a_rule)
     # A stop or a rider may be called Total. Their rows are complete.
     lacking = sum(place >= len(cells) or cells[place] in ("", filled[0]) for place in required)
     alone = re.fullmatch(rf"(?i)\W*((grand|sub)\W)?({WORDS})\W*", filled[0])

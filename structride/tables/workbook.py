@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -56,7 +57,8 @@ def _convert(path: Path, folder: Path, wanted: Wanted) -> dict[str, Path]:
     (link := folder / f"workbook{workbook_kind(path)}").symlink_to(path.absolute())
     script, limits = Path(__file__).with_name("workbook_process.py"), (MOST_MEMORY_BYTES, MOST_CPU_SECONDS)
     command = [sys.executable, "-P", str(script), str(link), *map(str, limits), wanted.sheet or ""]
-    done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, check=False)
+    env = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, env=env, check=False)
     answer = {} if done.returncode else json.loads(done.stdout)
     if done.returncode or "limit" in answer.get("error", ""):
         raise InputError(

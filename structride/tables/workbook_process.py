@@ -1,6 +1,6 @@
 """A script that saves a workbook's sheets as CSV files beside it, within limits. A sheet's row is the file's line.
 
-It imports nothing of this project, so that it starts quickly and its memory is the workbook's.
+Of this project it imports only `error_cells`, so that it starts quickly and its memory is the workbook's.
 """
 
 import contextlib
@@ -13,13 +13,17 @@ from pathlib import Path
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from structride.files.error_cells import Places, errors_in_xls, with_errors_as_text
+
 LARGEST_FILE_BYTES = 200 << 20
 MOST_MERGED_ROWS = 10_000
 
 
 def save_sheets(path: Path, chosen: str) -> dict[str, object]:
     """Save the sheet that is chosen by its name or number, or else all that are visible."""
-    workbook = CalamineWorkbook.from_path(path)
+    is_old = path.suffix == ".xls"
+    workbook = CalamineWorkbook.from_path(path if is_old else with_errors_as_text(path))
+    errors = errors_in_xls(path) if is_old else {}
     sheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     names = [each.name for each in sheets]
     if chosen:
@@ -30,14 +34,17 @@ def save_sheets(path: Path, chosen: str) -> dict[str, object]:
     files = {name: f"{number}.csv" for number, name in enumerate(saved)}
     for name, file in files.items():
         with path.with_name(file).open("w", encoding="utf-8", newline="") as text:
-            rows = _rows(workbook.get_sheet_by_name(name))
+            rows = _rows(workbook.get_sheet_by_name(name), errors.get(workbook.sheet_names.index(name), {}))
             csv.writer(text, lineterminator="\n").writerows(map(_text, row) for row in rows)
     return {"names": names, "files": files}
 
 
-def _rows(sheet: CalamineSheet) -> list[list[object]]:
+def _rows(sheet: CalamineSheet, errors: Places) -> list[list[object]]:
     """A cell that is merged over several rows, as a day's date often is, holds for each of them."""
     rows: list[list[object]] = sheet.to_python(skip_empty_area=False)  # type: ignore[assignment]
+    for (number, place), error in errors.items():
+        if number < len(rows) and place < len(rows[number]):
+            rows[number][place] = error
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         for row in rows[top + 1 : min(bottom, top + MOST_MERGED_ROWS) + 1]:
             if left < len(row) and any(cell != "" for cell in row):

@@ -1,8 +1,10 @@
 """Workbooks and zip archives, and what people put above and below a table."""
 
 import gzip
+import struct
 import zipfile
 from datetime import date, datetime, time
+from pathlib import Path
 
 import pytest
 import xlsxwriter
@@ -148,3 +150,96 @@ def test_a_stray_cell_in_the_far_corner_is_refused(tmp_path):
         sheet.write("XFD1048576", "x")
     with pytest.raises(InputError, match="Delete stray cells"):
         read_trips(tmp_path / "t.xlsx")
+
+
+def with_formulas(path, *rows):
+    """A pair is a formula and the value that was saved with it."""
+    with xlsxwriter.Workbook(path) as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate([["id", "riders", "fare"], *rows]):
+            for place, cell in enumerate(row):
+                sheet.write_formula(number, place, cell[0], None, cell[1]) if isinstance(cell, tuple) else sheet.write(
+                    number, place, cell
+                )
+    return path
+
+
+def edited(path, member, old, new):
+    with zipfile.ZipFile(path) as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
+    assert old in files[member]
+    return write_zip(path, files | {member: files[member].replace(old, new)})
+
+
+def ods_with(path, cell):
+    write_ods(path, [["id", "riders"], ["a", 2], ["b", 7]])
+    return edited(path, "content.xml", b'office:value-type="float" office:value="7">', cell)
+
+
+def xlsb_with_an_error(path):
+    def record(kind, data=b""):
+        return bytes([kind] if kind < 128 else [kind & 127 | 128, kind >> 7]) + bytes([len(data)]) + data
+
+    def text(words):
+        return struct.pack("<I", len(words)) + words.encode("utf-16-le")
+
+    cells = b""
+    for number, row in enumerate([["id", "riders"], ["a", "2"], ["b", None]]):
+        cells += record(0, struct.pack("<I21x", number))
+        for place, cell in enumerate(row):
+            cells += record(
+                6 if cell else 11, struct.pack("<I4x", place) + (text(cell) if cell else b"\x17" + bytes(10))
+            )
+    link = '<Relationships><Relationship Id="r1" Target="worksheets/sheet1.bin"/></Relationships>'
+    book = record(156, bytes(8) + text("r1") + text("Rides")) + record(144) + record(132)
+    sheet = record(148, struct.pack("<4I", 0, 2, 0, 1)) + record(145) + cells + record(146)
+    return write_zip(
+        path, {"xl/workbook.bin": book, "xl/_rels/workbook.bin.rels": link, "xl/worksheets/sheet1.bin": sheet}
+    )
+
+
+@pytest.mark.parametrize(
+    ("write", "shown"),
+    [
+        (lambda path: with_formulas(path, ["a", 2], ["b", ("=NA()", "#N/A")]), "#N/A"),
+        (
+            lambda path: edited(
+                with_formulas(path, ["a", 2], ["b", ("=3+4", 7)]), "xl/worksheets/sheet1.xml", b"<v>7</v>", b"<v/>"
+            ),
+            "#UNCALCULATED",
+        ),
+        (
+            lambda path: ods_with(path, b'office:value-type="float" office:value="0"><text:p>#DIV/0!</text:p>'),
+            "#DIV/0!",
+        ),
+        (
+            lambda path: ods_with(
+                path,
+                b'office:value-type="string" office:string-value="" calcext:value-type="error"><text:p>#NV</text:p>',
+            ),
+            "#ERROR!",
+        ),
+        (xlsb_with_an_error, "#REF!"),
+        (lambda _: Path(__file__).with_name("error_cell.xls"), "#DIV/0!"),
+    ],
+)
+def test_an_error_cell_is_refused_by_its_row(tmp_path, write, shown):
+    with pytest.raises(InputError, match=f'row 3: riders "{shown}" is a formula'):
+        read_table(write(tmp_path / "book"), {"id": []}, {"riders": []})
+
+
+def test_errors_beside_and_below_the_table_do_no_harm(tmp_path):
+    rows = ["#7", ("=1+1", 2), ("=1/0", "#DIV/0!")], [("=A9", "#REF!"), ("=NA()", "#N/A")]
+    table = read_table(with_formulas(tmp_path / "book", *rows), {"id": [], "riders": []})
+    assert (table.cells["id", "riders"].rows(), table.passed) == ([("#7", "2")], {3: "only errors"})
+
+
+def test_an_error_in_a_csv_file_is_pointed_out(tmp_path, caplog):
+    (tmp_path / "t.csv").write_text("id,riders\na,2\nb,#N/A\nc,#N/A\n")
+    assert read_table(tmp_path / "t.csv", {"id": [], "riders": []}).counts("riders", 9).tolist() == [2, 0, 0]
+    assert ['line 3: riders "#N/A" is a spreadsheet' in message for message in caplog.messages] == [True]
+
+
+def test_a_rule_below_the_table_is_a_footer(tmp_path):
+    (tmp_path / "t.csv").write_text("id,riders\na,2\n-----\n")
+    assert read_table(tmp_path / "t.csv", {"id": [], "riders": []}).passed == {3: '"-----"'}
