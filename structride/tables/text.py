@@ -38,8 +38,10 @@ def read_start(path: Path, size: int) -> bytes:
 
 def read_blocks(path: Path, opened: Opened | None = None) -> Iterator[tuple[bytes, bool]]:
     """Yield each block, and whether it had to be read as Windows-1252. Lines end in \\n, but for the file's last."""
-    rest = b""
+    block = rest = b""
     for piece in _narrowed(path, opened, "a table"):
+        if block:
+            yield as_utf8(block)
         if b"\0" in piece:
             raise InputError(f"{path} is corrupt, or not a text file: it has zero bytes. Save it as CSV in UTF-8.")
         data = rest + piece
@@ -49,19 +51,18 @@ def read_blocks(path: Path, opened: Opened | None = None) -> Iterator[tuple[byte
             if other := kind_of(data):
                 raise InputError(f"{path} is {other}, not a table.")
             raise InputError(f"{path} has a line longer than the limit of 1 MB. Is it a CSV file?")
-        if block:
-            yield _as_utf8(block)
-    if rest := rest.rstrip(b"\x1a"):
-        yield _as_utf8(rest)
+    if last := block + rest.rstrip(b"\x1a"):  # together, since columns are judged by the first block's rows
+        yield as_utf8(last)
 
 
-def read_text(path: Path, most_bytes: int, wanted: str) -> str:
+def read_bytes(path: Path, most_bytes: int, wanted: str) -> bytearray:
+    """Return a text file unpacked, in an encoding that extends ASCII."""
     data = bytearray()
     for piece in _narrowed(path, None, wanted):
         data += piece
         if len(data) > most_bytes:
             raise InputError(f"{path} is larger than the limit of {most_bytes >> 20} MB. Cut it down to your area.")
-    return _as_utf8(bytes(data))[0].decode()
+    return data
 
 
 def _pieces(path: Path, opened: Opened | None) -> Iterator[bytes]:
@@ -120,7 +121,7 @@ def last_row_end(data: bytes) -> int:
     return last
 
 
-def _as_utf8(data: bytes) -> tuple[bytes, bool]:
+def as_utf8(data: bytes) -> tuple[bytes, bool]:
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not data.isascii():

@@ -90,3 +90,9 @@ def test_bad_zones_are_refused_with_the_cause(tmp_path, read):
     ]:
         with pytest.raises(InputError, match=message):
             read(zones)
+
+
+def test_zones_may_be_larger_than_64_mb(tmp_path, read):
+    expected = read(write_geojson(tmp_path / "z.json")).nodes.tolist()
+    (tmp_path / "large.json").write_text((tmp_path / "z.json").read_text() + " " * (70 << 20))
+    assert read(tmp_path / "large.json").nodes.tolist() == expected

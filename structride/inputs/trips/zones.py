@@ -1,5 +1,6 @@
 """Reads zones from GeoJSON or a shapefile, and finds the nodes that lie in each."""
 
+import functools
 import io
 import json
 import struct
@@ -25,8 +26,10 @@ from structride.tables.documents import read_geojson
 from structride.tables.headings import plain
 from structride.tables.text import read_start
 
-MOST_BYTES = 64 << 20
+MOST_BYTES, MOST_SHAPE_BYTES = 256 << 20, 64 << 20  # of a shapefile, and of one shape in it
+MOST_SHAPES = 1_000_000
 ID_NAMES = "locationid zoneid areanumbe areanumber areanum1 geoid10 geoid20 geoid taz tazid id objectid zone name"
+NO_SHAPE = shapely.Polygon()
 SHAPEFILE_PARTS = ".shp", ".dbf", ".prj"
 MALFORMED = ValueError, TypeError, LookupError, AttributeError, RecursionError, shapely.errors.ShapelyError
 CORRUPT = shapefile.ShapefileException, struct.error, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, Warning
@@ -40,8 +43,9 @@ class Layer(NamedTuple):
 
 def read_zones(path: Path, network: Network, id_name: str | None) -> dict[str, Ints]:
     """Return the nodes of each zone. Shapes that share an id are one zone."""
-    layer = _read_layer(path)
-    names = _names(path, layer.properties, id_name)
+    keys = [plain(id_name)] if id_name else ID_NAMES.split()
+    layer = _read_layer(path, keys)
+    names = _names(path, layer.properties, keys)
     try:
         project = pyproj.Transformer.from_crs("EPSG:4326", layer.crs or "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError as error:
@@ -61,10 +65,10 @@ def read_zones(path: Path, network: Network, id_name: str | None) -> dict[str, I
     return {name: np.unique(np.concatenate(each)) for name, each in parts.items()}
 
 
-def _read_layer(path: Path) -> Layer:
+def _read_layer(path: Path, keys: list[str]) -> Layer:
     if path.is_dir() or read_start(path, 2) == b"PK" or path.suffix.lower() in (*SHAPEFILE_PARTS, ".shx"):
         try:
-            layer = _read_shapefile(path)
+            layer = _read_shapefile(path, keys)
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}.") from error
         except (*MALFORMED, *CORRUPT) as error:
@@ -86,28 +90,49 @@ def _read_layer(path: Path) -> Layer:
 def _read_geojson(path: Path) -> Layer:
     document = read_geojson(path, "--zones")
     features = [document] if "geometry" in document else document["features"]
-    properties = [{"id": each.get("id"), **(each.get("properties") or {})} for each in features]
-    shapes = [shapely.geometry.shape(each["geometry"]) if each["geometry"] else shapely.Polygon() for each in features]
+    _refuse_too_many(path, len(features))
+    properties, shapes = [], []
+    for each in features:
+        geometry = each.pop("geometry")  # which is freed as the shapes grow
+        shapes.append(shapely.geometry.shape(geometry) if geometry else NO_SHAPE)
+        properties.append({"id": each.get("id"), **(each.pop("properties", None) or {})})
     return Layer(properties, shapes, document["crs"]["properties"]["name"] if document.get("crs") else None)
 
 
-def _read_shapefile(path: Path) -> Layer:
+def _read_shapefile(path: Path, keys: list[str]) -> Layer:
     parts = _shapefile_parts(path)
     if ".dbf" not in parts:
         raise InputError(f"--zones {path} needs its .dbf file beside it, which holds the zones' ids.")
+    _check_sizes(path, parts[".shp"])
     with warnings.catch_warnings():
         warnings.simplefilter("error", shapefile.PossiblyCorruptFileHeader)
         files = {"shp": io.BytesIO(parts[".shp"]), "dbf": io.BytesIO(parts[".dbf"])}
         reader = shapefile.Reader(**files, encodingErrors="replace")
         pairs = zip(reader.iterRecords(deleted_as_None=True), reader.iterShapes(), strict=True)
-        kept = [
-            (each.as_dict(), shapely.geometry.shape(shape))
-            for each, shape in pairs
-            if each is not None and shape.points
-        ]
-    return Layer(
-        [record for record, _ in kept], [shape for _, shape in kept], parts.get(".prj", b"").decode("utf-8-sig") or None
-    )
+        wanted = [field[0] for field in reader.fields[1:] if plain(field[0]) in keys]
+        properties, shapes = list[dict[str, Any]](), []
+        for record, shape in pairs:
+            if record is not None and shape.points:
+                # The first has all, for an error to list.
+                properties.append({name: record[name] for name in wanted} if properties else record.as_dict())
+                shapes.append(shapely.geometry.shape(shape))
+    return Layer(properties, shapes, parts.get(".prj", b"").decode("utf-8-sig") or None)
+
+
+def _check_sizes(path: Path, shp: bytes) -> None:
+    """The library takes ten times a shape's size while it reads it. After the header, each begins with its length."""
+    place, count = 100, 0
+    while place + 8 <= len(shp):
+        size = 2 * int.from_bytes(shp[place + 4 : place + 8])
+        if MOST_SHAPE_BYTES < size <= len(shp):
+            raise InputError(f"--zones {path} has a shape over the limit of {MOST_SHAPE_BYTES >> 20} MB. Simplify it.")
+        place += 8 + size
+        _refuse_too_many(path, count := count + 1)
+
+
+def _refuse_too_many(path: Path, shapes: int) -> None:
+    if shapes > MOST_SHAPES:
+        raise InputError(f"--zones {path} has more than the limit of {MOST_SHAPES:,} shapes. Cut it down to your area.")
 
 
 def _shapefile_parts(path: Path) -> dict[str, bytes]:
@@ -141,10 +166,14 @@ def _one_shapefile(path: Path, sizes: dict[str, int]) -> dict[str, str]:
     return parts
 
 
-def _names(path: Path, properties: list[dict[str, Any]], id_name: str | None) -> list[str]:
-    rows = [{plain(key): value for key, value in each.items() if value is not None} for each in properties]
-    present = {key for row in rows for key in row}
-    key = next((each for each in ([plain(id_name)] if id_name else ID_NAMES.split()) if each in present), None)
+def _names(path: Path, properties: list[dict[str, Any]], keys: list[str]) -> list[str]:
+    """The id is the first of `keys` that any feature has."""
+    spelled = functools.lru_cache(1000)(plain)
+    rows = [
+        {name: value for key, value in each.items() if value is not None and (name := spelled(key)) in keys}
+        for each in properties
+    ]
+    key = next((each for each in keys if any(each in row for row in rows)), None)
     if key is None:
         found = ", ".join(key for key, value in properties[0].items() if value is not None) or "none"
         raise InputError(f"--zones {path}: say which property is the id, with --columns zone_id=NAME. It has: {found}.")
