@@ -14,7 +14,7 @@ from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP
 from structride.roads.resnapping import stop_node
 from structride.store.records import NO_SHIFT, Roster, RouteStop, decode_route, encode, meeting_point, route_name
 from structride.store.worker_store import Batch, Checkpoint
-from structride.units import ticks
+from structride.units import NEVER, ticks
 from structride.workers.numbering import Requests, Vehicles, request_row
 from structride.workers.weekly import HORIZON, shifts_between
 
@@ -116,6 +116,7 @@ class LivePlan:
                 each["ends_at"],
                 depots[each["depot_node"]],
                 tuple(Break(*times) for times in each["breaks"]),
+                each.get("longest") or NEVER,
             )
             for each in shifts_between(roster, now, now + PLANNED_AHEAD)
         ]

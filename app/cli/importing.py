@@ -80,8 +80,6 @@ def import_(
             steps.append(vehicles.run(dry_run=dry_run, force=force))
         if trips:
             read = read_trips(trips, None, reading, search=search, booking=True)
-            if read.dropoff_earliest is not None:
-                log.warning("The service has no earliest drop-off, so that column of %s is not sent.", trips.name)
             rides = RideImport(client, trips.name, zone, dry_run=dry_run, retry_refused=retry_refused)
             steps += rides.undated(read.source.undated_lines), rides.run(booking_rows(read, options.chosen_day(), zone))
         counts = _report(chain(*steps), out)

@@ -97,7 +97,8 @@ class RideImport:
         counts = ("riders", "wheelchairs", "luggage", "parcels")
         found = [f"{name} {getattr(ride, name)}" for name in counts if getattr(ride, name) != row.options.get(name, 0)]
         booked = ride.arrive_by or ride.pickup_at
-        if abs(booked - row.wanted) > timedelta(seconds=60):
+        put_off = not ride.arrive_by and row.dropoff_earliest and row.wanted < booked < row.dropoff_earliest
+        if abs(booked - row.wanted) > timedelta(seconds=60) and not put_off:
             found.append(f"the time {clock(booked, self._zone, day=True)}")
         for end in ("origin", "destination"):
             apart = meters_between(np.array([getattr(row, end)]), np.array([getattr(ride, end)]))[0]
@@ -106,9 +107,9 @@ class RideImport:
         return found
 
     def _within_limits(self, row: Row) -> RideOptions:
-        """Tighten the wait and the detour until the promise keeps the row's latest drop-off and longest ride."""
+        """Tighten the wait and the detour until the promise keeps the row's times of drop-off and longest ride."""
         options = row.options.copy()
-        if row.dropoff_latest is None and row.max_ride_seconds is None:
+        if (row.dropoff_earliest, row.dropoff_latest, row.max_ride_seconds) == (None, None, None):
             return options
         usual = self._client.quote(row.origin, row.destination, **options)
         direct = self._client.quote(row.origin, row.destination, **options | RideOptions(max_detour_seconds=0))
@@ -120,16 +121,29 @@ class RideImport:
             if (spare := row.max_ride_seconds + (options.get("boarding_seconds") or 0) - shortest) < 0:
                 raise CannotBeKept(f"Even a direct ride takes {shortest / 60:.0f} minutes, which is over its limit.")
             options["max_detour_seconds"] = detour = max(min(detour, spare), 0)
-        wait = (direct.pickup_deadline - row.wanted).total_seconds()
-        if (
-            row.dropoff_latest
-            and (spare := (row.dropoff_latest - row.wanted).total_seconds() - shortest) < wait + detour
-        ):
+        opens, closes, due = row.wanted, direct.pickup_deadline, row.dropoff_latest
+        if row.dropoff_earliest and "arrive_by" in options:  # the service counts the window back from the arrival
+            opens, due = row.dropoff_earliest - timedelta(seconds=shortest), row.wanted
+            closes = opens + self._usual_wait(row)
+        elif row.dropoff_earliest and opens < (soonest := row.dropoff_earliest - timedelta(seconds=shortest)):
+            if soonest > closes:
+                raise CannotBeKept(
+                    f"Even from a pickup at {clock(closes, self._zone)}, a direct ride would arrive before "
+                    f"{clock(row.dropoff_earliest, self._zone)}. Ask for a later pickup."
+                )
+            opens = soonest
+            options |= RideOptions(pickup_at=opens, max_wait_seconds=(closes - opens).total_seconds())
+        wait = (closes - opens).total_seconds()
+        if due and (spare := (due - opens).total_seconds() - shortest) < wait + detour:
             if spare < 0:
-                raise CannotBeKept(f"Even a direct ride would not arrive by {clock(row.dropoff_latest, self._zone)}.")
+                raise CannotBeKept(f"Even a direct ride would not arrive by {clock(due, self._zone)}.")
             share = spare / (wait + detour)
             options |= RideOptions(max_wait_seconds=int(wait * share), max_detour_seconds=int(detour * share))
         return options
+
+    def _usual_wait(self, row: Row) -> timedelta:
+        options = row.options | RideOptions(arrive_by=None, pickup_at=row.wanted)
+        return self._client.quote(row.origin, row.destination, **options).pickup_deadline - row.wanted
 
     def _outcome(self, row: Row, ride: RideRequest, *, earlier: bool) -> Answer:
         window = f"Pickup {clock(ride.pickup_at, self._zone, day=True)} to {clock(ride.pickup_deadline, self._zone)}."

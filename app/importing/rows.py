@@ -15,7 +15,7 @@ from structride.client.models import RideOptions, Rider
 from structride.errors import InputError
 from structride.inputs.trips import Trips
 
-WINDOW_SECONDS = 900  # before a latest pickup that has no earliest
+WINDOW_SECONDS = 900  # before a latest pickup, or after an earliest drop-off, that stands alone
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,8 @@ class Row:
     destination: tuple[float, float]
     wanted: datetime  # its `pickup_at` or `arrive_by`
     options: RideOptions
-    dropoff_latest: datetime | None  # the API has no field for this beside a pickup time, nor for the next
+    dropoff_latest: datetime | None  # the API has no field for this beside a pickup time, nor for the next two
+    dropoff_earliest: datetime | None
     max_ride_seconds: float | None
     left_out: str  # why the row's own cells rule it out, or ""
 
@@ -70,6 +71,8 @@ class _Cells:
 def _row(cells: _Cells, zone: ZoneInfo, seen: Counter[str]) -> Row:
     pickup, latest = cells.time("pickup_at") or cells.time("pickup_earliest"), cells.time("pickup_latest")
     due = cells.time("arrive_by") or cells.time("dropoff_latest")
+    if (soonest := cells.time("dropoff_earliest")) and not (pickup or latest or due):
+        due = soonest + timedelta(seconds=WINDOW_SECONDS)
     if not pickup and (latest or not due):
         pickup = latest - timedelta(seconds=WINDOW_SECONDS) if latest else cells.time("time")
     wanted = pickup or due
@@ -101,6 +104,7 @@ def _row(cells: _Cells, zone: ZoneInfo, seen: Counter[str]) -> Row:
         wanted,
         {name: value for name, value in options.items() if value is not None},  # type: ignore[arg-type]
         due if pickup else None,
+        soonest,
         cells["max_ride_seconds"],
         cells["left_out"] or ("no_coordinates" if np.isnan([cells["origin"], cells["destination"]]).any() else ""),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from structride.app.importing.answers import Answer, explain
 from structride.client import Client, Problem, Vehicle
 from structride.client.models import Break, Place, Repeat, Shift
+from structride.dispatch.settings import DAY
 from structride.errors import InputError
 from structride.inputs.columns.cells import WEEKDAYS
 from structride.inputs.fleet_file import FleetFile
@@ -32,10 +33,7 @@ class FleetImport:
             self._shifts[file.vehicles[row]].append(self._shift(written, row))
         days = [self._day(shift) for shifts in self._shifts for shift in shifts if not shift.repeat]
         self._dates = (min(days), max(days)) if days else None
-        report = file.report()
-        if np.isfinite(written.max_seconds).any():
-            report.warnings.append("The service has no limit on a shift's length, so max_shift_seconds is not sent.")
-        report.tell()
+        file.report().tell()
 
     def run(self, *, dry_run: bool, force: bool) -> Iterator[Answer]:
         table = self._file.table
@@ -96,8 +94,14 @@ class FleetImport:
         breaks = []
         if (seconds := float(written.break_seconds[row])) > 0:
             breaks = [Break(earliest=at(written.break_earliest), latest=at(written.break_latest), seconds=seconds)]
+        longest = written.max_seconds[row]
         return Shift(
-            starts_at=at(written.start), ends_at=at(written.end), depot=self._depots[row], breaks=breaks, repeat=repeat
+            starts_at=at(written.start),
+            ends_at=at(written.end),
+            depot=self._depots[row],
+            breaks=breaks,
+            max_seconds=float(longest) if longest < DAY else None,  # the service has no longer shifts
+            repeat=repeat,
         )
 
     def _day(self, shift: Shift) -> date:
@@ -111,6 +115,7 @@ class FleetImport:
         return (
             repeat,
             shift.depot,
+            shift.max_seconds,
             *(each.time() if repeat else each for each in local),
             *(each.seconds for each in shift.breaks),
         )

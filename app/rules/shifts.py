@@ -58,6 +58,7 @@ def _stored(shift: Shift, field: str, now: int, service: RegionRules) -> StoredS
         depot=[shift.depot.lat, shift.depot.lon],
         depot_node=service.city.network.ids[service.node_at(shift.depot, f"{field}.depot")],
         breaks=breaks,
+        longest=ticks(shift.max_seconds) if shift.max_seconds else None,
         repeat=shift.repeat.stored(shift.starts_at, service.operation.timezone, f"{field}.repeat")
         if shift.repeat
         else None,

@@ -12,6 +12,7 @@ from structride.units import TICKS_PER_SECOND
 
 MOST_SHIFTS, MOST_BREAKS = 200, 4  # for a vehicle, and in a shift
 LONGEST_SHIFT = timedelta(hours=24)
+LONGEST = "The longest time from leaving the depot to coming back."
 
 
 class Break(Closed):
@@ -34,6 +35,9 @@ class Shift(Closed):
     ends_at: Time = Field(description="It is back by this, at most 24 hours later.")
     depot: Place
     breaks: list[Break] = Field(default=[], max_length=MOST_BREAKS)
+    max_seconds: float | None = Field(
+        default=None, ge=60, le=LONGEST_SHIFT.total_seconds(), strict=True, allow_inf_nan=False, description=LONGEST
+    )
     repeat: Repeat | None = None
 
     @field_validator("ends_at")
@@ -55,6 +59,7 @@ class Shift(Closed):
                 Break(earliest=to_time(earliest), latest=to_time(latest), seconds=duration / TICKS_PER_SECOND)
                 for earliest, latest, duration in stored["breaks"]
             ],
+            max_seconds=(longest := stored.get("longest")) and longest / TICKS_PER_SECOND,
             repeat=stored["repeat"] and Repeat.of(stored["repeat"]),
         )
 

@@ -134,6 +134,7 @@ class Shift(Model):
     ends_at: datetime
     depot: Located
     breaks: list[Break] = []
+    max_seconds: float | None = None
     repeat: Repeat | None = None
 
 

@@ -96,6 +96,7 @@ class StoredShift(TypedDict):
     depot: list[float]
     depot_node: str
     breaks: list[list[int]]  # earliest, latest, duration
+    longest: NotRequired[int | None]  # from leaving the depot to coming back
     repeat: StoredRepeat | None
 
 

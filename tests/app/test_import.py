@@ -93,3 +93,24 @@ def test_dated_shifts_add_up_and_twin_rows_are_two_rides(office):
         status, answers = send("--day", str(days[0]), trips=["Time,From,To", *["22:00,Town Hall,Clinic"] * 2])
         assert (status, answers["answer"].to_list()) == (0, ["confirmed"] * 2)
     assert len(list(client.list_requests(day=days[0]))) == 2
+
+
+def test_earliest_dropoffs_and_longest_shifts_are_kept(office):
+    send, client = office
+    day = DAY + timedelta(14)
+    fleet = ["Van,Depot,Date,Shift,Max Shift Hours", f"c,Depot,{day},00:30-06:30,4"]
+    rows = ["a,01:00,01:12,", "b,,02:00,02:10", "c,,03:00,", "d,03:30,04:30,", "e,06:00,,"]
+    trips = [
+        "Ref,Pickup Time,Earliest Dropoff,Latest Dropoff,Date,From,To",
+        *(f"{row},{day},Town Hall,Clinic" for row in rows),
+    ]
+    for _ in range(2):
+        answers = send(fleet=fleet, trips=trips)[1]
+        assert answers["answer"][1:].to_list() == ["confirmed"] * 3 + ["refused"] * 2
+    assert (answers["answer"][0], client.get_shifts("c")[0].max_seconds) == ("unchanged", 4 * 3600)
+    assert "would arrive before 04:30" in answers["detail"][4]
+    for request, soonest in zip(answers["request_id"][1:4], ("01:12", "02:00", "03:00"), strict=True):
+        ride = client.get_request(request)
+        from_the_first_moment = ride.pickup_at + (ride.dropoff_eta - ride.pickup_eta)
+        assert f"{from_the_first_moment.astimezone(ZONE):%R}" >= soonest
+    assert f"{client.get_request(answers['request_id'][1]).pickup_deadline.astimezone(ZONE):%R}" == "01:15"

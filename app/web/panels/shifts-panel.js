@@ -94,6 +94,7 @@ export class ShiftsPanel {
 class ShiftFields {
   depot = new PlaceField("Depot", "depot");
   #breaks = el("div.shifts");
+  #longest; // no field shows it, so an edit keeps it
 
   /** With no shift, it is a weekday one that begins today. */
   constructor(shift, depot, remove) {
@@ -140,6 +141,7 @@ class ShiftFields {
       ),
     );
     shift?.breaks.forEach(addBreak);
+    this.#longest = shift?.max_seconds;
     const spot = shift?.depot ?? depot.location;
     if (!shift && depot.name) this.depot.set(depot);
     else if (spot) this.depot.setSpot(spot).catch(() => {}); // it stays unnamed
@@ -168,6 +170,7 @@ class ShiftFields {
       starts_at: textOf(start),
       ends_at: after(fields.end, start + 1),
       depot,
+      max_seconds: this.#longest,
       repeat: days.length ? {days, until: fields.until.value || null, except_on: off} : null,
       breaks: breaks.map(row => {
         const [earliest, latest, minutes] = row.querySelectorAll("input");

@@ -1,6 +1,5 @@
 """Puts a scenario's rides and shifts in the API's words, and cuts out the hours in which nothing drives."""
 
-import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from structride.dispatch.settings import Settings
+from structride.dispatch.settings import DAY, Settings
 from structride.dispatch.state.stops import NO_LIMIT
 from structride.inputs.shifts import Break, Shift
 from structride.kernels.arrays import Floats
@@ -25,8 +24,6 @@ LONGEST_LIMIT = 4 * 3600  # that the API takes
 
 AS_THEY_ARE = "wheelchairs", "luggage", "parcels", "private"
 LIMITS = {"dwell_seconds": "boarding_seconds", **{name: name for name in ("max_wait_seconds", "max_detour_seconds")}}
-
-log = logging.getLogger(__name__)
 
 
 def without_pauses(scenario: Scenario, settings: Settings) -> Scenario:
@@ -82,8 +79,6 @@ class Bodies:
         self.shifts: dict[int, list[Shift]] = {vehicle: [] for vehicle in scenario.fleet.off_duty}
         for shift in scenario.fleet.shifts:
             self.shifts.setdefault(shift.vehicle, []).append(shift)
-        if any(shift.max_seconds for shift in scenario.fleet.shifts):
-            log.warning("The API has no longest shift, so max_shift_seconds is left out.")
 
     def vehicle(self, number: int) -> Message:
         fleet = self._scenario.fleet
@@ -101,6 +96,7 @@ class Bodies:
                     {"earliest": self._time(earliest), "latest": self._time(latest), "seconds": seconds}
                     for earliest, latest, seconds in shift.breaks
                 ],
+                "max_seconds": shift.max_seconds and min(shift.max_seconds, DAY),
             }
             for shift in self.shifts[vehicle]
         ]
