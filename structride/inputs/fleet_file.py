@@ -47,7 +47,10 @@ class FleetFile:
         self.table, self.vehicles = self.table.only(self.vehicles < count), self.vehicles[self.vehicles < count]
 
     def ids(self) -> list[str]:
-        ids = self.table.ids("id", unique="shift_start" not in self.table)
+        ids = self.table.ids("id")
+        if "shift_start" not in self.table:
+            advice = "If each row is a shift, name its times with --fleet-columns shift_start=HEADING,shift_end=HEADING"
+            self.table.require(ids.is_first_distinct().to_numpy(), "id", f"is used twice. {advice}")
         self._understood["id"] = ids.__getitem__
         return ids.gather(self.first_rows).to_list()
 

@@ -1,7 +1,6 @@
 """Reads places that stand in one cell: as coordinates, or by the name of a stop or an address."""
 
 import functools
-import re
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +13,7 @@ from structride.inputs.columns.report import listed
 from structride.kernels.arrays import Floats
 from structride.roads.network import Network
 from structride.tables import Table
+from structride.tables.points import read_points
 from structride.tables.table import LINE
 
 if TYPE_CHECKING:
@@ -22,16 +22,6 @@ if TYPE_CHECKING:
 
 Resolver = Callable[[str], "Resolved"]
 
-DEGREES = r"[-+]?\d{1,3}(?:\.\d+)?"
-PAIRS = [  # with the groups lat and lon
-    rf"^[(\[]?\s*(?:geo:)?(?<lat>{DEGREES})°?\s*[,;/|\s]\s*(?<lon>{DEGREES})°?\s*[)\]]?$",
-    r"^[(\[]?\s*(?<lat>[-+]?\d{1,3},\d+)\s*[,;/|\s]\s*(?<lon>[-+]?\d{1,3},\d+)\s*[)\]]?$",
-    rf"(?i)^(?:SRID=4326;)?POINT ?\(\s*(?<lon>{DEGREES})\s+(?<lat>{DEGREES})\s*\)$",
-    # After a name, or in a link to a map.
-    r"(?:[(\[@]|[?&](?:q|query|ll)=)(?<lat>-?\d{1,2}\.\d{3,}), ?(?<lon>-?\d{1,3}\.\d{3,})",
-]
-ANGLE = r"(\d{1,3}(?:\.\d+)?)\s*°?\s*(?:(\d\d?(?:\.\d+)?)\s*['′]\s*)?(?:(\d\d?(?:\.\d+)?)\s*[\"″]\s*)?"  # noqa: RUF001
-COMPASS = re.compile(rf"{ANGLE}([NS])[,;\s]*{ANGLE}([EW])")
 AMBIGUOUS, UNKNOWN = "ambiguous_place", "unknown_place"
 MOST_LISTED = 200
 
@@ -48,16 +38,7 @@ class NamedPlaces:
 
     def read(self, table: Table, column: str, town: str = "") -> tuple[Floats, pl.Series]:
         """Return rows of (lat, lon), NaN where there is no place, and the text of each that was looked up by name."""
-        text = table.text(column, gaps=True).str.replace_all("−", "-", literal=True)
-        points = np.full((len(table), 2), np.nan)
-        for pattern in PAIRS:
-            if (left := np.isnan(points[:, 0]) & text.is_not_null().to_numpy()).any():
-                parts = text.filter(left).str.extract_groups(pattern).struct.unnest()
-                points[left] = parts.select(pl.col("lat", "lon").str.replace(",", ".").cast(pl.Float64)).to_numpy()
-        if re.search(r"(?i)(lon|lng|long|longitude)\W*lat", table.headings[column]):
-            points = np.where(
-                text.str.contains("(?i)POINT").fill_null(False).to_numpy()[:, None], points, points[:, ::-1]
-            )
+        text, points = table.text(column, gaps=True), read_points(table, column)
         names = text.set(pl.Series(~np.isnan(points[:, 0])), None)
         if town in table:
             names = (names + ", " + table.text(town, gaps=True)).fill_null(names)
@@ -78,8 +59,6 @@ class NamedPlaces:
         ] + [f"{len(first) - MOST_LISTED:,} more places are in doubt."] * (len(first) > MOST_LISTED)
 
     def _find(self, name: str) -> tuple[float, float]:
-        if angles := COMPASS.fullmatch(name):
-            return _degrees(*angles.groups()[:4]), _degrees(*angles.groups()[4:])
         place, candidates, exact = self._resolve(name) if self._resolve else (None, (), True)
         shown, choices = f'"{name[:80]}"', "; ".join(each.name for each in candidates[:5])
         if place:
@@ -92,10 +71,6 @@ class NamedPlaces:
         else:
             self.doubts[name] = f"{shown} is not a known place.{f' Is it {choices}?' * bool(choices)}"
         return np.nan, np.nan
-
-
-def _degrees(whole: str, minutes: str | None, seconds: str | None, side: str) -> float:
-    return (float(whole) + float(minutes or 0) / 60 + float(seconds or 0) / 3600) * (-1 if side in "SW" else 1)
 
 
 def map_search(map_file: Path | None, network: Network, stops: Path | None) -> Resolver:

@@ -12,7 +12,7 @@ import numpy as np
 
 from structride.dispatch.settings import DAY
 from structride.errors import InputError
-from structride.inputs.columns.cells import WEEKDAYS, split_ranges, weekdays
+from structride.inputs.columns.cells import WEEKDAYS, split_ranges, weekdays, without_placeholders
 from structride.inputs.columns.fleets import SHIFT_TIMES as TIMES
 from structride.inputs.times import clocks
 from structride.inputs.times.reading import EPOCH, SECOND, Spelling, Times
@@ -47,6 +47,7 @@ class WrittenShifts:
 
     def __init__(self, table: Table, date_format: str | None, zone: ZoneInfo | None, *, on_dates: bool) -> None:
         """With `on_dates`, the rides have dates, and so 600 is a time of day rather than seconds."""
+        table = without_placeholders(table, [*TIMES, "max_shift_seconds", "break_seconds"])
         self.table = table = split_ranges(
             split_ranges(table, "shift_start", "shift_end"), "break_earliest", "break_end"
         )

@@ -1,5 +1,6 @@
 """Finds the wanted columns among a file's."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -29,6 +30,7 @@ class Choice(NamedTuple):
     required: list[Column]  # those of the taken ones that no row can do without
     passed_over: dict[Column, str]  # ignored ones that fit a name, but less well than another
     published: Mapping[str, str]  # the data set that the file is from, if it is a known one
+    guessed: Mapping[str, str] = {}  # optional ones that the user did not name -> the flag that leaves each out
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Wanted:
     one_of: Sequence[str] = ()  # the file must have at least one of these optional columns
     published: Sequence[Mapping[str, str]] = ()  # our name -> the heading, for data sets whose words would mislead
     settle: Callable[[Taken], Taken] = dict  # renames or drops columns, once all are known
+    prefer: Callable[[Column], int] = lambda _: 0  # of two columns of one rank, the higher is taken
     sheet: str | None = None  # of a workbook
     sheet_flag: str = ""
     usual_sheets: Sequence[str] = ()  # where several sheets fit, the one with such a name is taken
@@ -59,12 +62,17 @@ class Wanted:
         names, passed_over = {column: name for name, column in taken.items()}, dict[Column, str]()
         for rank, name, other in claims:
             if name in best and (first := best[name]).column in names and other in ignored:
-                if rank == first.rank:
+                if rank == first.rank and (rank == GIVEN or self.prefer(other) == self.prefer(first.column)):
                     self._refuse_a_tie(where, names[first.column], first.column, other)
                 if first.rank != GIVEN and other.values and other.cells != first.column.cells:
                     passed_over.setdefault(other, names[first.column])
         required = [taken[name] for name in (*layout, *[name for name in self.one_of if name in taken][:1])]
-        return Choice(taken, ignored, required, passed_over, self._data_set(columns))
+        guessed = {
+            name: f'{self.flag} "{name}="'
+            for name, column in taken.items()
+            if self.flag and column not in required and name in best and best[name].rank != GIVEN
+        }
+        return Choice(taken, ignored, required, passed_over, self._data_set(columns), guessed)
 
     def complaint(self, headers: Iterable[Sequence[Column]]) -> str:
         """Say what the likeliest of some would-be headers lacks."""
@@ -111,7 +119,8 @@ class Wanted:
             if heading and not published:
                 found = [*self._spelled.get(heading, ()), *((r.rank, r.name) for r in self._vocabulary.fitting(column))]
                 claims += [Claim(rank, name, column) for rank, name in found if name not in given]
-        return sorted(claims, key=lambda claim: claim.rank)
+        ties = {rank for (rank, _), count in Counter(claim[:2] for claim in claims).items() if count > 1}
+        return sorted(claims, key=lambda claim: (claim.rank, -self.prefer(claim.column) if claim.rank in ties else 0))
 
     def _options(self, claims: list[Claim]) -> Iterable[tuple[Spellings, dict[str, Claim]]]:
         """Give each name of a layout its best column. A column has one meaning, unless the user gives it several."""

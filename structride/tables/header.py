@@ -91,7 +91,7 @@ def _header(line: int, separator: str, names: list[str], grid: list[list[str]], 
     places = wanted.positions([Column(place, name.strip()) for place, name in enumerate(names)]).values()
     cells = [names[place].strip() for place in places if 0 <= place < len(names)]
     units, units_line = list[str](), None
-    if any(re.match(r"[-+(]?\d", cell) for cell in cells):  # no header, but the first row
+    if any(re.match(r"[-+(]?\d|[^(\[]*\d:\d\d", cell) for cell in cells):  # no header, but the first row
         line, names = line - 1, [f"column {place + 1}" for place in range(max(map(len, grid[line - 1 :])))]
     elif len(cells) > 1 and not all(cells):  # a title
         names = []

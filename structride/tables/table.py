@@ -58,7 +58,10 @@ class Table:
             row = int(np.argmin(holds))
             value = self.cells[column][row]
             fault = "is empty" if value is None else f'"{str(value)[:80]}" {complaint}'
-            raise InputError(f"{self.path}, {self.line(row)}: {self.headings[column]} {fault}.")
+            raise InputError(f"{self.path}, {self.line(row)}: {self.headings[column]} {fault}.{self.way_out(column)}")
+
+    def way_out(self, column: str) -> str:
+        return f" To do without that column, pass {flag}." if (flag := self.choice.guessed.get(column)) else ""
 
     def filled(self, column: str) -> Flags:
         return self.cells[column].is_not_null().to_numpy()
@@ -123,6 +126,9 @@ class Table:
         if text.str.contains(r"[:a-zA-Z]").any():
             different = text.drop_nulls().unique()
             text = text.replace({each: _in_unit(each, unit) for each in different})
+        if unit == 1 and self.text(column, gaps=True).str.contains(r"^([1-9]\d?\.\d{3}|\d{1,3})$").all():
+            grouped = self.text(column).str.contains(r"\.\d{3}$").fill_null(False).to_numpy()
+            self.require(~grouped, column, "may have a decimal or a thousands point. Write seconds to a tenth")
         return self.with_text(column, text).numbers(column, 0, most / unit, gaps=True) * unit
 
     def with_text(self, column: str, text: pl.Series) -> "Table":

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import json
 import os
 import signal
 from datetime import UTC, datetime, time, timedelta
@@ -257,6 +258,8 @@ def test_a_booking_reaches_its_driver_and_the_export_replays_it_in_its_place(api
     (tmp_path / "trips.csv").write_text(api.get("/trips.csv", params={"since": since}).text)
     network = structride.load_network(town_folder)
     structride.replay(network, tmp_path / "trips.csv", vehicles=3, profile="town", max_wait=60).write(tmp_path / "run")
+    warnings = json.loads((tmp_path / "run/summary.json").read_text())["trip_file"]["warnings"]
+    assert [warning.split('"')[1] for warning in warnings] == ["status"]  # two rides were cancelled
     asked = min(
         float(row["requested_at"]) for row in csv.DictReader((tmp_path / "run/requests.csv").read_text().splitlines())
     )

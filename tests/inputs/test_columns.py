@@ -10,6 +10,7 @@ from structride.inputs.fleets import make_fleet
 from structride.inputs.trip_options import TripOptions
 from structride.inputs.trips import read_trips
 from structride.inputs.trips.ends import place
+from structride.places.stops import read_stops
 from tests.support.service import run
 
 ENDS = "Pickup Lat,Pickup Lon,Dropoff Lat,Dropoff Lon"
@@ -263,3 +264,67 @@ def test_a_run_says_how_it_read_its_files(tmp_path, town_folder, read, fleet):
     trips, vehicles = (json.loads(summary)[name] for name in ("trip_file", "fleet_file"))
     assert trips["columns_ignored"] == ["Fare", "Status"]
     assert vehicles["columns_taken"]["capacity"] == {"heading": "Seating Capacity", "written": "16", "understood": "16"}
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "call", "pickup"),
+    [
+        ("Date Booked,Time Booked,Date Required,Time Required", "2025-03-03,10:00,2025-03-04,0.375", 10, 33),
+        ("request_time,confirmed_at", f"{AT},2025-03-04 08:01", 8, None),
+        ("pickup_time,pickup_datetime,pickup_time_utc", f"08:00,{AT},2025-03-04 13:00", 8, None),
+        ("request_time,request_datetime", f"900,{AT}", 0.25, None),
+        *(("request_time,pickup_time,max_wait_seconds", f"{AT},{none},-1", 8, None) for none in ("-", "0000-00-00")),
+    ],
+)
+def test_a_second_time_is_taken_only_for_what_it_is(read, header, row, call, pickup):
+    trips = read(header, row)
+    assert (trips.time[0], trips.ride_time[0]) == (call * HOUR, (pickup or call) * HOUR)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "message"),
+    [
+        ("Date,Slot", "2025-03-04,0830", 'no time of day. If "Slot" has them, pass --columns "pickup_at=Slot"'),
+        ("request_time,max_ride_seconds", f"{AT},1.800", "a decimal or a thousands point"),
+        ("Date,Hour,Minute", "2025-03-04,8,30", "the hour and the minute in one cell"),
+        ("request_time,Luggage", f"{AT},23.5", 'To do without that column, pass --columns "luggage="'),
+    ],
+)
+def test_a_refusal_names_the_way_on(read, header, row, message):
+    with pytest.raises(InputError, match=message):
+        read(header, row)
+
+
+def test_a_status_is_noticed_by_how_a_cell_begins(read):
+    trips = read("time,Pax (incl. escort),Trip State", f"{AT},3,Canceled by rider", f"{AT},2,Over")
+    assert (trips.riders.tolist(), "1 row is marked as cancelled" in trips.source.columns.warnings[0]) == ([3, 2], True)
+
+
+def test_a_roster_as_an_office_writes_it(fleet):
+    header = "Bus,Max Occupancy,Wheelchair,Days,Sign On,Clock Out"
+    found = fleet(header, "a,12,ramp,TTh,0630,15.00", "a,12,ramp,Sat,OFF,OFF", "b,8,no,MWF,7.30,1630")
+    assert [(each.vehicle, each.start, each.end) for each in found.shifts] == [(0, 6.5 * HOUR, 15 * HOUR)]
+    assert (found.capacity.tolist(), found.wheelchairs.tolist()) == ([12, 8], [1, 0])
+
+
+def test_a_fleet_with_half_a_shift_has_none_and_is_told_so(fleet):
+    found = fleet("id,seats,passengers,start_time,break_minutes", "a,6,1,06:00,30")
+    assert (found.capacity.tolist(), found.shifts) == ([6], ())
+    assert sum("A shift needs a start and an end" in warning for warning in found.columns.warnings) == 2
+
+
+def test_the_first_row_of_a_file_with_no_header_may_have_only_words(tmp_path):
+    (tmp_path / "t.csv").write_text('Mar 4 2025 08:00,N1.5 W2,"lat: -3.5, lng: 4"\n' * 2)
+    trips = read_trips(
+        tmp_path / "t.csv", None, TripOptions(columns="request_time=1,origin_place=2,destination_place=3")
+    )
+    assert np.hstack((trips.origin, trips.destination)).tolist() == [[1.5, -2, -3.5, 4]] * 2
+
+
+@pytest.mark.parametrize(
+    "text", ["Bus Stop,GPS Lat,GPS Long,Stop No\nMill,{},{},4", 'Stop ID,Location Name,Coordinates\n4,Mill,"{}, {}"']
+)
+def test_the_headings_of_stops_are_recognised_by_their_words(tmp_path, town, text):
+    (tmp_path / "s.csv").write_text(text.format(*town.network.place(5)))
+    (stop,) = read_stops(tmp_path / "s.csv", town.network)
+    assert tuple(stop.place)[:5] == ("Mill", *town.network.place(5), "stop", "4")

@@ -1,7 +1,7 @@
 """Reads the cells in which people write words for counts, ranges of time, days of the week and statuses."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +15,12 @@ from structride.tables.headings import Column
 from structride.tables.table import NO, YES
 
 WEEKDAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
+DAY_LETTERS = re.compile(r"(m)?(tu|t(?!h))?(w)?(th|t|r)?(f)?(sa|s(?!u))?(su|s|u)?")  # as in MWF
 ON_FOOT = r"(?i)^(no|not|non|without)\b|^(am|amb|ambulatory|ambulant|walker|walking|cane|crutches)\d?$"
-KIND_OF_WHEELCHAIR = r"(?i)^(manual|power(ed)?|electric|motori[sz]ed|folding|standard|large|required|needed)\b"
+NO_TIME = r"(?i)^([-–—]+|-1(\.0+)?|inf(inity)?|0000-00-00([ T]00:00(:00)?)?|off)$"
+KIND_OF_WHEELCHAIR = (
+    r"(?i)^(manual|power(ed)?|electric|motori[sz]ed|folding|standard|large|required|needed|ramp|lift)\b"
+)
 
 
 def wheelchairs(table: Table) -> Ints:
@@ -57,8 +61,17 @@ def without_open_times(table: Table, names: Sequence[str]) -> Table:
     return replace(table, cells=cells)
 
 
+def without_placeholders(table: Table, names: Iterable[str]) -> Table:
+    """Empty the cells in which people and programs write that there is no such time or limit."""
+    names = [name for name in names if name in table and table.cells[name].dtype == pl.String]
+    if not names:
+        return table
+    emptied = (pl.when(~pl.col(name).str.contains(NO_TIME)).then(name) for name in names)
+    return replace(table, cells=table.cells.with_columns(emptied))
+
+
 def weekdays(table: Table) -> list[set[int]]:
-    """Read "Mon-Fri", "Sat, Sun" or "weekdays". Monday is 0, and an empty cell is every day."""
+    """Read "Mon-Fri", "Sat, Sun", "MWF" or "weekdays". Monday is 0, and an empty cell is every day."""
     days = [_weekdays(cell or "daily") for cell in table.text("days", gaps=True)]
     table.require(np.array(list(map(bool, days))), "days", 'is not days of the week, such as "Mon-Fri" or "Sat, Sun"')
     return days
@@ -71,7 +84,8 @@ def _weekdays(cell: str) -> set[int]:
     for part in re.findall(r"[\w-]+", text.replace(" and ", " ")):
         ends = [[n for n, name in enumerate(WEEKDAYS) if f"{name}s".startswith(end)] for end in part.split("-")]
         if len(ends) > 2 or any(len(each) != 1 for each in ends):
-            return set()
+            letters = DAY_LETTERS.fullmatch(re.sub(r"[\s,/]", "", text)) if len(text) > 1 else None
+            return {day for day in range(7) if letters and letters[day + 1]}
         days |= {(ends[0][0] + step) % 7 for step in range((ends[-1][0] - ends[0][0]) % 7 + 1)}
     return days
 

@@ -1,11 +1,14 @@
 """Warns of ignored columns that look as if they matter, and names the flag that would take each."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import polars as pl
 
 from structride.inputs.columns import patterns as p
 from structride.inputs.columns.cells import marked
+from structride.inputs.columns.published import EXPORT, is_export
 from structride.inputs.columns.trip_times import ASKED, BOOKED
 from structride.inputs.columns.trips import LIMITS, MORE_RIDERS, PEOPLE
 from structride.tables import Table
@@ -13,7 +16,10 @@ from structride.tables.header import SAMPLE_ROWS
 from structride.tables.headings import Column
 
 # Words for what is recorded of a ride afterwards, and for other things that are no input to a run.
-AFTERWARDS = "dropoff dropped picked end ended deadline scene completed updated modified birth dob"
+AFTERWARDS = """
+dropoff dropped picked end ended deadline scene completed updated modified birth dob confirmed decided assigned
+dispatched
+"""
 NOT_COUNTS = """
 id type code zone area tract month year hour day week weekday fare amount price cost fee tax tip tips tolls extra
 surcharge miles km distance flag age rating seconds minutes duration time vendor rate location node route run index row
@@ -23,6 +29,7 @@ COUNTED = (
     f"{PEOPLE} seats seat seating capacity party group heads adults children kids infants escort escorts "
     "companions guests"
 )
+CALLED_OFF = re.compile(r"(?i)(cancell?ed|no[- _]show|out of service)(\b|_)")
 
 Advice = tuple[str, str]  # what the column looks like, and our name for that
 
@@ -36,6 +43,19 @@ def looks_like_dates(column: Column) -> bool:
     return p.has_dates(column) or (several and column.mostly(rf"{p.WEEKDAY}|[\d./-]+")) or column.mostly(r"4[3-9]\d{3}")
 
 
+def _looks_like_times(column: Column) -> bool:
+    """Clock times with no colon count only if one begins with a zero, as no amount does."""
+    bare = column.mostly(r"[012]\d[0-5]\d") and any(value.startswith("0") for value in column.values)
+    return p.has_times(column) or (bare and not column.has_word("id code zone zip route run ref no number"))
+
+
+def ignored_times(table: Table) -> Iterator[Column]:
+    """Yield the ignored columns that could be the times of day, in a file where only dates were found."""
+    for column in table.choice.ignored:
+        if column.values and (_looks_like_times(column) or column.has_word(f"{p.MOMENT} hour")):
+            yield column
+
+
 def as_given(column: Column) -> str:
     """Return how a flag names a column."""
     return str(column.place + 1) if column.heading in ("", f"column {column.place + 1}") else column.heading
@@ -47,7 +67,7 @@ def of_trips(table: Table, given: Mapping[str, str]) -> Iterator[str]:
             column.has_word(f"{BOOKED} {ASKED} timestamp"),
             p.has_dates(table.choice.taken.get("request_time", column)),
         )
-        if p.has_times(column) and not column.has_word("seconds duration"):
+        if _looks_like_times(column) and not column.has_word("seconds duration"):
             if column.has_word("arrival arrive appointment appt"):
                 return "a time", "appointment"
             return None if column.has_word(AFTERWARDS) else ("a time", "request_time" if calls else "pickup_at")
@@ -69,6 +89,9 @@ def of_trips(table: Table, given: Mapping[str, str]) -> Iterator[str]:
             return 'A call needs a time of day too, in this cell or in a column that --columns "request_time=…" names.'
         return ""
 
+    if is_export(table):
+        ignored = [column for column in table.choice.ignored if column.heading not in {*EXPORT, "reason"}]
+        table = replace(table, choice=table.choice._replace(ignored=ignored))
     return _warnings(table, given, "--columns", advise, (p.CALLED_OFF, "cancelled or not made", "run"), remark)
 
 
@@ -76,17 +99,25 @@ def of_fleet(table: Table, given: Mapping[str, str]) -> Iterator[str]:
     def advise(column: Column) -> Advice | None:
         if column.has_word("break lunch meal") and p.has_numbers(column):
             return "a length of time with no unit, which would be read as seconds", "break_seconds"
-        if p.has_times(column) or p.has_ranges(column) or column.has_word("shift"):
+        if _looks_like_times(column) or p.has_ranges(column) or column.has_word("shift"):
             return "a time", "shift_end" if column.has_word("end finish until to back return") else "shift_start"
         if looks_like_dates(column):
             return "a date", "date"
         return _load(column, table, "capacity")
 
-    return _warnings(table, given, "--fleet-columns", advise, (p.OUT_OF_SERVICE, "out of service", "used"))
+    def remark(column: Column) -> str:
+        name = (advise(column) or ("", ""))[1]
+        if "shift_start" not in table and name.startswith(("shift", "break")) and not p.has_ranges(column):
+            return 'A shift needs a start and an end, as in --fleet-columns "shift_start=HEADING,shift_end=HEADING".'
+        return ""
+
+    return _warnings(table, given, "--fleet-columns", advise, (p.OUT_OF_SERVICE, "out of service", "used"), remark)
 
 
 def _load(column: Column, table: Table, seats: str) -> Advice | None:
-    if column.has_word(f"{p.WHEELCHAIR} mobility accessible accessibility lift ramp") or p.names_wheelchairs(column):
+    if column.has_word(f"{p.WHEELCHAIR} mobility accessible accessibility lift ramp") or (
+        "wheelchairs" not in table and p.names_wheelchairs(column)
+    ):
         return None if column.has_word("address location name") else ("wheelchairs", "wheelchairs")
     if column.has_word(p.LUGGAGE):
         return "luggage", "luggage"
@@ -144,8 +175,5 @@ def _is_status(column: Column) -> bool:
     return (
         column.has_word("status cancelled canceled noshow active inactive")
         or column.mostly(p.A_STATUS)
-        or any(
-            value.lower() in ("cancelled", "canceled", "no show", "no-show", "out of service")
-            for value in column.values
-        )
+        or any(CALLED_OFF.match(value) for value in column.values)
     )

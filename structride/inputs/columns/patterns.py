@@ -49,6 +49,11 @@ def has_times(column: Column) -> bool:
     )
 
 
+def has_clock_numbers(column: Column) -> bool:
+    """0830, 8.30 or a day's fraction. They may be other things, so the heading must say that it is a time."""
+    return column.mostly(r"[012]\d[0-5]\d|[012]?\d[.,]\d\d?|0[.,]\d+")
+
+
 def has_ranges(column: Column) -> bool:
     return column.mostly(A_RANGE.removeprefix("(?i)"))
 

@@ -14,6 +14,12 @@ LADE_PICKUPS = LADE | {
     **{"pickup_earliest": "time_window_start", "pickup_latest": "time_window_end"},
 }
 LADE_YEAR = 2021  # its files have none. This is the one that the StructRide paper names
+EXPORT = {"request_id", "earliest_pickup", "pickup_deadline", "dropoff_deadline", "picked_up_at", "ended_at"}
+
+
+def is_export(table: Table) -> bool:
+    """Tell whether it is the service's own. Besides what riders asked for, that has what was promised and done."""
+    return {column.heading for column in (*table.choice.ignored, *table.choice.taken.values())} >= EXPORT
 
 
 def is_lade(table: Table) -> bool:

@@ -18,7 +18,7 @@ BOOKED = (
     "booking booked created creation order ordered call called reservation reserved entered submitted received "
     "placed made"
 )
-BOARDS = "pickup pu collection collect"
+BOARDS = "pickup pu collection collect abhol"
 LEAVES = "start started departure depart departs leave"
 RIDE = "ride trip service journey travel transport"
 PLANNED = "scheduled sched sch planned promised negotiated agreed confirmed booked"
@@ -29,8 +29,14 @@ FIRST, LAST = "earliest early", "latest late"
 
 
 def _on_the_clock(column: Column) -> bool:
-    """A "Trip time" may also be how long the trip took."""
-    return p.has_times(column) and not column.mostly(r"0?[0-2]:\d\d(:\d\d)?")
+    """A "Trip time" may also be how long the trip took, and "Confirmed at" is not the time that was confirmed."""
+    is_an_event = column.has_word("confirmed agreed negotiated promised") and column.has_word("at timestamp ts")
+    return p.has_times(column) and not column.mostly(r"0?[0-2]:\d\d(:\d\d)?") and not is_an_event
+
+
+def _is_a_wanted_time(column: Column) -> bool:
+    """A "Time required" may also be how long something takes."""
+    return _on_the_clock(column) or p.has_clock_numbers(column)
 
 
 def _only_dates(column: Column) -> bool:
@@ -66,6 +72,7 @@ TIME_RULES = [
     *_moment(CALL, ["requested"], "", 4),
     *_moment(PICKUP, ["requested"], "", 5),
     *_moment(PICKUP, [WISHED, f"{BOARDS} {LEAVES}"], RIDE, 1),
+    Rule(PICKUP, ["desired preferred wanted required needed", p.MOMENT], WHEN, 4, _is_a_wanted_time),
     Rule(PICKUP, [FIRST, f"{BOARDS} {LEAVES}"], WHEN, 1),
     *_moment(PICKUP, [BOARDS], f"{RIDE} {PLANNED} tpep lpep", 2),
     *_moment(PICKUP, [LEAVES], f"{RIDE} {PLANNED}", 3),
@@ -96,7 +103,7 @@ TIME_RULES = [
     *_dates(
         "pickup_date", [f"{BOARDS} {LEAVES} {RIDE} run schedule scheduled appointment appt"], f"{PLANNED} {WISHED}", 1
     ),
-    *_dates("pickup_date", ["requested"], "", 2),
+    *_dates("pickup_date", [f"{WISHED} needed"], "", 2),
     *_dates("request_date", ["requested"], "", 3),
     *_dates("pickup_date", [], "", 2),
     *_dates("request_date", [], "", 4),

@@ -22,7 +22,7 @@ AREAS = {  # the best first
     "node": "node node_id node_index",
 }
 PERSON = "passenger rider person"
-PEOPLE = "passengers riders pax persons people travellers travelers occupants customers clients personen"
+PEOPLE = "passengers riders pax persons people travellers travelers occupants customers clients personen fahrgaste"
 RIDE = "request ride trip booking reservation order job"
 LONGEST = "max maximum longest limit"
 LIMITS = {
@@ -45,12 +45,14 @@ def _counts_people(column: Column) -> bool:
 
 RULES = [
     *TIME_RULES,
+    Rule("riders", [PEOPLE, "incl including inc"], " ".join([p.NUMBER_OF, *MORE_RIDERS.values()]), holds=p.has_numbers),
     Rule("riders", [PEOPLE], f"{p.NUMBER_OF} s booked", holds=lambda c: p.has_numbers(c) or c.has_word(p.NUMBER_OF)),
     Rule("riders", [PERSON, p.NUMBER_OF], "s", holds=_counts_people),
     Rule("riders", [PERSON, "s"], holds=p.has_numbers),
     Rule("riders", ["party group", "size"], "total"),
     Rule("riders", ["headcount party"], f"{p.NUMBER_OF} {PEOPLE}", holds=p.has_numbers),
     Rule("riders", ["head", "count"]),
+    Rule("riders", ["travelling traveling riding", p.NUMBER_OF], PEOPLE, 2, p.has_numbers),
     Rule("riders", ["adult adults ambulatory amb"], f"{p.NUMBER_OF} {PEOPLE}", 2, p.has_numbers),
     Rule("riders", ["seats"], f"{p.NUMBER_OF} booked needed required requested reserved", 3, p.has_numbers),
     *(Rule(name, [kinds], f"{p.NUMBER_OF} {PEOPLE} s", holds=p.has_counts) for name, kinds in MORE_RIDERS.items()),
@@ -140,9 +142,15 @@ def wanted_columns(
         one_of=[*TIMES, *DATES],
         published=[LADE_PICKUPS, LADE_DELIVERIES],
         settle=partial(_settle, given),
+        prefer=_completeness,
         sheet=sheet,
         sheet_flag="--sheet",
     )
+
+
+def _completeness(column: Column) -> int:
+    """Of two spellings of one moment, take the one that has its date, and then the local one."""
+    return p.has_times(column) and 2 * p.has_dates(column) - column.has_word("utc gmt")
 
 
 def _is_end(name: str) -> bool:

@@ -26,6 +26,7 @@ class Style(Enum):
     SECONDS = "seconds"
     DIGITS = "0830"
     POINT = "8.30"
+    MIXED = "0830 and 8.30"
     FRACTION = "0.354"
     HOURS = "8.75"
     DOUBTFUL = "8.5"
@@ -45,6 +46,8 @@ def style_of(numbers: Sequence[str]) -> Style:
         return Style.FRACTION
     if max(values) <= 24 and max(values) < 5 and not share(r"0\d.*|\d\.\d\d"):
         return Style.SECONDS
+    if 0 < share(r"\d{3,4}") < 1 and share(r"([01]?\d|2[0-3])([0-5]\d|\.[0-5]\d|\.[0-4])") == 1:
+        return Style.MIXED
     if share(r"([01]?\d|2[0-4])(\.\d+)?") >= SURE:
         if share(r"\d+\.([6-9]\d*|\d{3,})") and share(r"\d+(\.(\d|[27]5|50|00|\d{3,}))?") == 1:
             return Style.HOURS
@@ -82,6 +85,8 @@ def as_clock(cell: str, style: Style | None) -> str:
 
 def _number_as_clock(number: str, style: Style) -> str | None:
     whole, _, decimals = number.partition(".")
+    if style is Style.MIXED:
+        style = Style.POINT if len(whole) <= 2 else Style.DIGITS
     if style is Style.SECONDS and len(whole) < 7:
         return None
     if style in (Style.FRACTION, Style.HOURS) and float(number) < 48:

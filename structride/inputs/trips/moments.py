@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import numpy as np
 
 from structride.errors import InputError
-from structride.inputs.columns.lookalikes import as_given, looks_like_dates
-from structride.inputs.columns.patterns import WEEKDAY
+from structride.inputs.columns.lookalikes import as_given, ignored_times, looks_like_dates
+from structride.inputs.columns.patterns import WEEKDAY, has_dates, has_times
 from structride.inputs.columns.trip_times import ASKED, BOOKED, CALL, DATES, TIMES, date_for
 from structride.inputs.times import clocks
 from structride.inputs.times.day_times import Style
@@ -37,6 +37,7 @@ class Moments:
         """`given` is what --columns names."""
         self._options, self._given, self._passed_appointments = options, given, 0
         names = [name for name in TIMES if name in first]
+        _refuse_dates_alone(first, names, given)
         spelling = Spelling(scan, options.date_format, options.local_zone(), names)
         self._times: dict[str, Times] = {}
         for name in names:
@@ -124,6 +125,8 @@ class Moments:
         borrowed = times.date_column == "request_date" and not table.choice.taken[name].has_word(f"{ASKED} {BOOKED}")
         if (times.time_of_day or times.may_be_clock) and (borrowed or not times.date_column) and not settled:
             for column in filter(looks_like_dates, table.choice.ignored):
+                if has_times(column) and not times.time_of_day:
+                    continue  # plain seconds, beside the moments that they were made from
                 weekdays = column.mostly(WEEKDAY) or any(each.has_word("month") for each in table.choice.ignored)
                 if not (borrowed and weekdays) and (
                     len(set(column.values)) > 1 or len(column.rows) >= SAMPLE_ROWS - 20
@@ -142,9 +145,11 @@ class Moments:
     def _refuse_missing_dates(self, table: Table, stamps: dict[str, Stamps]) -> None:
         kinds = {times.dated: table.headings[name] for name, times in self._times.items() if times.dated is not None}
         if len(kinds) > 1:
+            first, *others = (name for name, times in self._times.items() if times.dated is not None)
+            odd = next(name for name in others if self._times[name].dated != self._times[first].dated)
             raise InputError(
                 f"{table.path}: {kinds[True]} has dates and {kinds[False]} has none. Write them one way, or name the "
-                "column of the rides' dates with --columns pickup_date=HEADING."
+                f"column of the rides' dates with --columns pickup_date=HEADING.{table.way_out(odd)}"
             )
         for name, times in self._times.items():
             if times.date_column and len(self._times) > 1 and name in stamps:
@@ -171,6 +176,16 @@ class Moments:
         for name, rows in (("arrive_by", np.isnan(pickup.clock)), ("dropoff_latest", ahead > 0)):
             share = Stamps(np.where(rows, appointment.clock, np.nan), appointment.offset)
             stamps[name] = _first_known([stamps.get(name, nothing), share])
+
+
+def _refuse_dates_alone(table: Table, names: list[str], given: Mapping[str, str]) -> None:
+    dates = table.choice.taken.get(CALL)
+    if dates and names == [CALL] and CALL not in given and has_dates(dates) and not has_times(dates):
+        for column in ignored_times(table):
+            advice = f'If "{column.heading}" has them, pass --columns "pickup_at={as_given(column)}"'
+            if any(each.has_word("minute") for each in table.choice.ignored):
+                advice = "Write the hour and the minute in one cell"
+            raise InputError(f'{table.path}: "{dates.heading}" has dates with no time of day. {advice}.')
 
 
 def _refuse_halves_apart(table: Table, name: str) -> None:

@@ -11,10 +11,10 @@ import numpy as np
 
 from structride.errors import InputError
 from structride.inputs.columns import lookalikes
-from structride.inputs.columns.cells import split_ranges, without_open_times
+from structride.inputs.columns.cells import split_ranges, without_open_times, without_placeholders
 from structride.inputs.columns.published import LADE_YEAR, is_lade, with_lade_times
 from structride.inputs.columns.report import LINES_SHOWN, ColumnReport, Understood, shown_point
-from structride.inputs.columns.trip_times import CALL
+from structride.inputs.columns.trip_times import CALL, TIMES
 from structride.inputs.columns.trips import ENDS, LIMITS, MORE_RIDERS, ZONE_ID, named_columns, wanted_columns
 from structride.inputs.named_places import NamedPlaces, Resolver
 from structride.inputs.times.reading import Stamps
@@ -134,6 +134,7 @@ def _chunks(path: Path, wanted: Wanted, options: TripOptions) -> Iterator[Table]
     for table in read_chunks(path, wanted):
         if is_lade(table):
             table = with_lade_times(table, day.year if (day := options.chosen_day()) else LADE_YEAR)
+        table = without_placeholders(table, [*TIMES[1:], *LIMITS])
         yield split_ranges(without_open_times(table, [CALL, "pickup_at"]), "pickup_earliest", "pickup_latest")
 
 
