@@ -220,7 +220,7 @@ def test_the_pages_work_in_a_browser_with_no_other_host(api, corner):
         page.goto(api.url)
         api.register("watched", corner(12, 0))
         expect(page.locator("#state")).to_have_text("Dispatching", timeout=20_000)
-        page.get_by_text("API documentation").click()
+        page.get_by_role("link", name="API", exact=True).click()
         expect(page.get_by_text("Create Request", exact=True)).to_be_visible(timeout=20_000)
     assert (errors, [url for url in urls if not url.startswith((api.url, "data:"))]) == ([], [])
 

@@ -52,7 +52,7 @@ def test_a_schedule_s_path_follows_the_bends(hairpin, monkeypatch):
         return SimpleNamespace(node="c", place=(start.lat, start.lon))
 
     service = SimpleNamespace(city=hairpin, store=SimpleNamespace(position=position))
-    line = asyncio.run(paths.render_schedule("cab", None, service, path=True)).path.coordinates
+    line = asyncio.run(paths.render_schedule("cab", {"stops": []}, service, path=True)).path.coordinates
     expected = [(390, 0), (400, 0), (200, -150), (0, 0), (0, 400), (200, 400), (200, 0), (400, 0)]
     assert np.array(line) * METERS_PER_DEGREE == pytest.approx(np.array(expected))
 
