@@ -18,8 +18,8 @@ from structride.dispatch.lookahead.demand_history import DemandHistory
 from structride.dispatch.lookahead.exchanges import exchange
 from structride.dispatch.lookahead.forecaster import Forecaster
 from structride.dispatch.planner.terms import Shift, as_bookings, rides_of
-from structride.dispatch.search.candidates import index_fleet
-from structride.dispatch.search.nearby import EVERYONE
+from structride.dispatch.search.pricing import DRIVING_ONLY
+from structride.dispatch.search.shared_search import begin_batch, empty_search
 from structride.dispatch.search.threads import ALONE, usable_cores
 from structride.dispatch.settings import DEFAULTS, Settings
 from structride.dispatch.state.pool import REQUEST
@@ -130,9 +130,9 @@ def _match(settings: Settings, city: City) -> None:
 
 
 def _exchange(city: City) -> None:
-    dispatcher = _dispatcher(city)
-    everyone = index_fleet(dispatcher.state.held, EVERYONE)
-    exchange(Batch(0, dispatcher.state, 2), everyone, dispatcher.algorithm.prices, 0, ALONE)
+    state, shared = _dispatcher(city).state, empty_search(DRIVING_ONLY)
+    begin_batch(state.held, shared, 0)
+    exchange(state, shared, 0, ALONE)
 
 
 def _supervise(city: City) -> None:

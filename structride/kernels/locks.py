@@ -8,14 +8,14 @@ from structride.kernels.compiling import by_type
 
 
 class Tickets(NamedTuple):
-    """One lock a vehicle."""
+    """Both have an entry for each lock."""
 
     issued: Ints
     serving: Ints
 
 
 class NoLocks(NamedTuple):
-    """Stands for the locks where one thread has the fleet to itself, and compiles to nothing."""
+    """Stands for the locks where one thread works alone, and compiles to nothing."""
 
     unused: int = 0
 

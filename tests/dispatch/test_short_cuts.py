@@ -62,7 +62,7 @@ def narrowed(world, slot):
     """Return the vehicles within reach, those of them with time for the pickup, and which can really take the ride."""
     fleet, roads, ride = world.fleet, world.roads, world.pool.rides[slot]
     near, likely = np.empty((2, len(fleet.vehicles)), np.int64)
-    near = near[: within_reach(sort_by_zone(fleet, roads.zones, EVERYONE), ride[0], roads, 0, near)]
+    near = near[: within_reach(sort_by_zone(fleet.vehicles, roads.zones, EVERYONE), ride[0], roads, 0, near)]
     likely = likely[: with_time_for(ride, near, fleet, roads.times, likely)]
     able = np.empty(len(fleet.vehicles), np.bool_)
     for number in range(len(able)):

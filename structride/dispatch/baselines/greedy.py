@@ -1,6 +1,5 @@
 """Greedy insertion of one request: bound each vehicle's added driving from below, and test them in that order."""
 
-from structride.dispatch.baselines.locks import NoLocks, Tickets, acquire, release
 from structride.dispatch.search.candidates import obstacle_among
 from structride.dispatch.search.nearby import ByZone, with_time_for, within_reach
 from structride.dispatch.state.assignment import mark_assigned
@@ -11,6 +10,7 @@ from structride.dispatch.state.stops import DROPOFF, NOBODY, PICKUP
 from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.compiling import by_type, inner
 from structride.kernels.heap import entry, item_of
+from structride.kernels.locks import NoLocks, Tickets, acquire, release
 from structride.roads.city import Roads
 from structride.roads.routing.travel_times import TravelTimes, time_from, time_to
 

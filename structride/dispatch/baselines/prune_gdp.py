@@ -4,13 +4,13 @@ import numpy as np
 
 from structride.dispatch.algorithm import Algorithm, Batch, Moves
 from structride.dispatch.baselines.greedy import place_greedily
-from structride.dispatch.baselines.locks import NoLocks
 from structride.dispatch.search.nearby import EVERYONE, expect_search, sort_by_zone
 from structride.dispatch.state.pool import waiting
 from structride.dispatch.state.stops import PICKUP
 from structride.dispatch.state.world import World
 from structride.kernels.compiling import kernel
 from structride.kernels.holding import Held
+from structride.kernels.locks import NoLocks
 
 
 class PruneGdp(Algorithm):
@@ -26,7 +26,7 @@ class PruneGdp(Algorithm):
 def _place_in_order(world: Held[World], now: int) -> None:
     pool, _, fleet, roads = world.value
     if pool.size[0]:
-        index, lists = sort_by_zone(fleet, roads.zones, EVERYONE), np.empty((2, len(fleet.vehicles)), np.int64)
+        index, lists = sort_by_zone(fleet.vehicles, roads.zones, EVERYONE), np.empty((2, len(fleet.vehicles)), np.int64)
         slots = waiting(pool)
         for place, slot in enumerate(slots):
             expect_search(pool.rides[slots[min(place + 1, len(slots) - 1)], PICKUP], roads, now)

@@ -8,7 +8,7 @@ from structride.dispatch.baselines.darm_dprs.idle import idle_vehicles
 from structride.dispatch.baselines.open_riders import OpenRiders, TripAlgorithm
 from structride.dispatch.baselines.set_packing import Program, cheapest_columns
 from structride.dispatch.baselines.trips import MOST_RIDERS, MOST_TRIPS, empty_tree, give_trip, grow_tree, list_members
-from structride.dispatch.search.candidates import doubled
+from structride.dispatch.search.candidates import lengthened
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Pool, waiting
 from structride.dispatch.state.schedules import Schedules, driving_time, has_time_to_move
@@ -90,7 +90,11 @@ def _list_trips(
     standing = count
     for number in range(vehicles):
         if used + room > len(rows):
-            added, first, rows = doubled(added), doubled(first), doubled(rows)
+            added, first, rows = (
+                lengthened(added, 2 * len(added)),
+                lengthened(first, 2 * len(first)),
+                lengthened(rows, 2 * len(rows)),
+            )
         for trip in tree.trips[: grow_tree(tree, open_riders, edges, fleet, number, times)]:
             added[count], first[count], rows[used] = trip.added, used, number
             size = list_members(tree, trip.members)

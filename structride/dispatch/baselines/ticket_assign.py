@@ -7,7 +7,6 @@ import numpy as np
 
 from structride.dispatch.algorithm import Algorithm, Batch, Lap, Moves
 from structride.dispatch.baselines.greedy import place_greedily
-from structride.dispatch.baselines.locks import Tickets
 from structride.dispatch.search.nearby import EVERYONE, ByZone, sort_by_zone
 from structride.dispatch.search.threads import usable_cores
 from structride.dispatch.settings import Settings
@@ -16,6 +15,7 @@ from structride.dispatch.state.schedules import Schedules
 from structride.kernels.arrays import Ints
 from structride.kernels.atomics import fetch_and_add
 from structride.kernels.compiling import kernel
+from structride.kernels.locks import Tickets
 from structride.roads.city import City, Roads
 from structride.roads.routing.travel_times import counting_afresh
 
@@ -39,7 +39,7 @@ class TicketAssign(Algorithm):
     def match(self, batch: Batch) -> Moves:
         now, (pool, _, fleet, roads) = batch.now, batch.state.world
         locks, taken = Tickets(*np.zeros((2, len(fleet.vehicles)), np.int64)), np.zeros(1, np.int64)
-        shared = pool, fleet, sort_by_zone(fleet, roads.zones, EVERYONE), now, locks, taken
+        shared = pool, fleet, sort_by_zone(fleet.vehicles, roads.zones, EVERYONE), now, locks, taken
         helpers = range(1, min(THREADS, int(pool.size[0]) // REQUESTS_A_THREAD))
         views = [roads._replace(times=counting_afresh(roads.times)) for _ in helpers]
         jobs = [self._helpers.submit(_take_requests, view, *shared) for view in views]

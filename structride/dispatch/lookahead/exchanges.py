@@ -4,17 +4,19 @@ Exchanges are made one after another, but few touch the same vehicles. So thread
 once. Each exchange then looks again only at the vehicles that have changed, which gives what a full search would.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from structride.dispatch.algorithm import Batch, Moves
+from structride.dispatch.algorithm import Moves
 from structride.dispatch.lookahead.openings import Opening, best_opening, copy_ride, no_opening, price_to_beat, saving
-from structride.dispatch.search.candidates import HOLDER, RIDE, Search, begin_search, best_vehicle, index_fleet
-from structride.dispatch.search.nearby import FETCHING, ByZone, is_within_reach, with_time_for, within_reach
-from structride.dispatch.search.pricing import Prices
+from structride.dispatch.search.candidates import HOLDER, RIDE, Search, begin_search, best_vehicle
+from structride.dispatch.search.nearby import ByZone, fetching_among, is_within_reach, with_time_for, within_reach
+from structride.dispatch.search.shared_search import SharedSearch
 from structride.dispatch.search.threads import Threads
 from structride.dispatch.state.assignment import assign
+from structride.dispatch.state.engine_state import EngineState
 from structride.dispatch.state.insertion import INFEASIBLE, cheapest_insertion, insert
 from structride.dispatch.state.pool import Pool, waiting
 from structride.dispatch.state.schedules import copy_schedule
@@ -49,44 +51,43 @@ class Wave(NamedTuple):
     size: Ints  # one number: how many
 
 
-def exchange(batch: Batch, everyone: ByZone, prices: Prices, least_gain: int, threads: Threads) -> tuple[Moves, bool]:
+def exchange(state: EngineState, shared: SharedSearch, least_gain: int, threads: Threads) -> tuple[Moves, bool]:
     """Offer each new request the best place that a waiting rider could give up.
 
     Return the riders who had been told of another vehicle, and whether the budget ran out.
     """
-    world, lookups, moves = batch.state.held, batch.state.roads.times.lookups, Moves()
-    prospects, budget = _list_new(world), lookups[0] + MOST_LOOKUPS
-    for first in range(0, len(prospects), WAVE):
+    world, lookups, moves = state.held, state.roads.times.lookups, Moves()
+    budget = lookups[0] + MOST_LOOKUPS
+    for first in itertools.count(0, WAVE):
+        prospects = _begin_wave(world, shared, first, WAVE)
+        if len(prospects) == 0:
+            break
         if lookups[0] > budget:
             return moves, True
-        terms = prospects[first : first + WAVE], everyone, batch.now, prices, least_gain
-        threads.share_out(_look_ahead, world, index_fleet(world, FETCHING), *terms)
-        moves += [(request, vehicle) for request, vehicle in _exchange_in_turn(world, *terms).tolist()]
+        threads.share_out(_look_ahead, world, shared, prospects, least_gain)
+        moves += map(tuple, _exchange_in_turn(world, shared, prospects, least_gain).tolist())
+        if len(prospects) < WAVE:
+            break
     return moves, False
 
 
 @kernel
-def _list_new(world: Held[World]) -> Records:
-    pool = world.value.pool
-    prospects, count = np.empty(pool.size[0], PROSPECT), 0
+def _begin_wave(world: Held[World], shared: SharedSearch, first: int, most: int) -> Records:
+    """List the new requests from the `first` on, and index the vehicles that have a waiting rider."""
+    pool, _, fleet, _ = world.value
+    prospects, listed = np.empty(pool.size[0], PROSPECT), 0
     for slot in waiting(pool):
-        prospects[count].slot = slot
-        count += pool.state[slot].new
-    return prospects[:count]
+        prospects[listed].slot = slot
+        listed += pool.state[slot].new
+    if listed > first:
+        shared.fetching = fetching_among(shared.everyone, fleet.vehicles)
+    return prospects[first : min(listed, first + most)]
 
 
 @kernel
-def _look_ahead(
-    world: Held[World],
-    fetching: ByZone,
-    prospects: Records,
-    everyone: ByZone,
-    now: int,
-    prices: Prices,
-    least_gain: int,
-    taken: Ints,
-) -> None:
-    pool, search = world.value.pool, begin_search(world.value, now, prices)
+def _look_ahead(world: Held[World], shared: SharedSearch, prospects: Records, least_gain: int, taken: Ints) -> None:
+    pool, search = world.value.pool, begin_search(world.value, shared)
+    now, everyone, fetching = shared.now, shared.everyone, shared.fetching
     while True:
         place = fetch_and_add(taken, 0, 1)
         if place >= len(prospects):
@@ -105,13 +106,11 @@ def _look_ahead(
 
 
 @kernel
-def _exchange_in_turn(
-    world: Held[World], prospects: Records, everyone: ByZone, now: int, prices: Prices, least_gain: int
-) -> Ints:
+def _exchange_in_turn(world: Held[World], shared: SharedSearch, prospects: Records, least_gain: int) -> Ints:
     """Return a row of (request, new vehicle) for each rider who had been told of another."""
     pool, _, fleet, _ = world.value
-    search, vehicles = begin_search(world.value, now, prices), len(fleet.vehicles)
-    wave = Wave(everyone, np.zeros(vehicles, np.bool_), np.empty(vehicles, np.int64), np.zeros(1, np.int64))
+    search, vehicles = begin_search(world.value, shared), len(fleet.vehicles)
+    wave = Wave(shared.everyone, np.zeros(vehicles, np.bool_), np.empty(vehicles, np.int64), np.zeros(1, np.int64))
     moved, count = np.empty((len(prospects), 2), np.int64), 0
     for prospect in prospects:
         request, taker = _make_room(pool, prospect, wave, least_gain, search)

@@ -4,11 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from structride.dispatch.state.pool import Pool, waiting
-from structride.dispatch.state.schedules import Schedules, is_available
+from structride.dispatch.state.pool import waiting
+from structride.dispatch.state.schedules import is_available
 from structride.dispatch.state.stops import DROPOFF, PICKUP
+from structride.dispatch.state.world import World
 from structride.kernels.arrays import Ints, Record, Records, record
 from structride.kernels.compiling import inner, kernel
+from structride.kernels.holding import Held
 from structride.roads.network import Network
 
 MEMORY = 2.0  # mean trips, over which a request's weight falls to 1/e
@@ -56,8 +58,9 @@ def mean_allowance(totals: Record) -> float:
 
 
 @kernel
-def observe(forecast: Forecast, pool: Pool, fleet: Schedules) -> int:
-    """Count the batch's new requests once they have been matched, and return how many there were."""
+def observe(forecast: Forecast, world: Held[World]) -> int:
+    """Count the batch's new requests once matched. Return for how long they are remembered, or 0 if there were none."""
+    pool, _, fleet, _ = world.value
     count = 0
     for slot in waiting(pool):
         state, pickup = pool.state[slot], pool.rides[slot, PICKUP]
@@ -67,7 +70,7 @@ def observe(forecast: Forecast, pool: Pool, fleet: Schedules) -> int:
             _count(forecast, pickup.node, direct, allowance, 1.0, SHARER_NEED if shares else 1.0)
             forecast.totals[0].lost += not state.leaving
             count += 1
-    return count
+    return int(MEMORY * mean_trip(forecast.totals[0])) if count else 0
 
 
 @kernel

@@ -45,13 +45,13 @@ class Forecaster:
 
     def follow(self, batch: Batch) -> None:
         """Learn from a batch that has been matched."""
-        now, totals = batch.now, self._forecast.totals[0]
-        if observe(self._forecast, batch.state.pool, batch.state.fleet):
-            self._quiet_from = now + int(MEMORY * mean_trip(totals))
+        now = batch.now
+        if remembered := observe(self._forecast, batch.state.held):
+            self._quiet_from = now + remembered
             if self._due == NEVER:
                 self._updated_at, self._due = now - ticks(self._settings.batch_seconds), now
         if now >= self.next_due():
-            elapsed = max(now - self._updated_at, 1)
+            elapsed, totals = max(now - self._updated_at, 1), self._forecast.totals[0]
             age(self._forecast, batch.state.fleet.vehicles, elapsed, elapsed + self._consult(now, elapsed))
             self._updated_at, self._due = now, now + max(int(UPDATE_EVERY * mean_trip(totals)), 1)
             self._reprice(redraw=self._updates < REDRAW_EVERY or self._updates % REDRAW_EVERY == 0)
@@ -60,7 +60,7 @@ class Forecaster:
     def plan(self, batch: Batch) -> None:
         if batch.now == self._updated_at:
             penalty = float(self._settings.penalty)
-            plan_moves(batch.state.fleet, self._forecast, self._zone_times, batch.state.roads.times, batch.now, penalty)
+            plan_moves(batch.state.held, self._forecast, self._zone_times, batch.now, penalty)
 
     def next_due(self) -> int:
         """Updates pause once requests have stopped, so that a quiet night costs nothing."""

@@ -26,9 +26,9 @@ class Sard(PaperSard):
         return self._forecaster.prices
 
     def match(self, batch: Batch) -> Moves:
-        (everyone, threads), moves = self._run_rounds(batch), Moves()
+        threads, moves = self._run_rounds(batch), Moves()
         if self._exchanges:
-            moves, capped = exchange(batch, everyone, self.prices, self._forecaster.least_gain, threads)
+            moves, capped = exchange(batch.state, self._shared, self._forecaster.least_gain, threads)
             self._capped += capped
             self.lap("exchanges")
         self._forecaster.follow(batch)

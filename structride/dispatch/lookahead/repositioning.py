@@ -13,8 +13,10 @@ from structride.dispatch.lookahead.forecast import RECENT, Forecast, mean_allowa
 from structride.dispatch.lookahead.zone_times import ZoneTimes
 from structride.dispatch.state.schedules import Schedules, has_time_to_move, is_available
 from structride.dispatch.state.stops import NOBODY, NOWHERE
+from structride.dispatch.state.world import World
 from structride.kernels.arrays import Floats, Ints, Records, record
 from structride.kernels.compiling import inner, kernel
+from structride.kernels.holding import Held
 from structride.roads.routing.travel_times import TravelTimes, time_from, time_to
 from structride.roads.traffic import CLOSED
 
@@ -45,11 +47,9 @@ class Plan(NamedTuple):
 
 
 @kernel
-def plan_moves(
-    fleet: Schedules, forecast: Forecast, zone_times: ZoneTimes, times: TravelTimes, now: int, penalty: float
-) -> None:
+def plan_moves(world: Held[World], forecast: Forecast, zone_times: ZoneTimes, now: int, penalty: float) -> None:
     """Send vehicles to the zone where one is worth most, for as long as that pays. None is turned round on its way."""
-    totals = forecast.totals[0]
+    totals, fleet, times = forecast.totals[0], world.value.fleet, world.value.roads.times
     zones = np.zeros(len(forecast.zones), BALANCE)
     plan = Plan(zones, np.empty(len(fleet.vehicles), np.int64), zone_times, REACH * mean_allowance(totals))
     _count_supply(plan, fleet, forecast, now)

@@ -33,14 +33,14 @@ def least_cosine(angle_degrees: float) -> float:
 
 
 def link_new_requests(world: Held[World], sharing: Sharing, threads: Threads = ALONE) -> None:
-    threads.share_out(_test_pairs, world, sharing)
+    threads.share_out(_test_pairs, world, *sharing)
     _mirror(world)
 
 
 @kernel
-def _test_pairs(held: Held[World], sharing: Sharing, taken: Ints) -> None:
+def _test_pairs(held: Held[World], now: int, capacity: int, least_cosine: float, taken: Ints) -> None:
     """Test each new request against all that came before it. Only its own row is written, so threads can share them."""
-    world = held.value
+    world, sharing = held.value, Sharing(now, capacity, least_cosine)
     slots, rides, zones = waiting(world.pool), world.pool.rides, world.roads.zones
     zone, reach, near = np.empty_like(slots), np.empty_like(slots), np.empty_like(slots)
     for place in range(len(slots)):

@@ -8,12 +8,15 @@ from structride.dispatch.algorithm import Algorithm, Batch, Lap, Moves
 from structride.dispatch.sard.graph_building import Sharing, least_cosine, link_new_requests
 from structride.dispatch.sard.grouping import empty_tree, hold_tree
 from structride.dispatch.sard.rounds import COUNTERS, run_rounds
-from structride.dispatch.search.candidates import index_fleet, rank_candidates
+from structride.dispatch.search.candidates import rank_candidates
 from structride.dispatch.search.explanation import MOST_PROPOSALS, Explainer
-from structride.dispatch.search.nearby import EVERYONE, ByZone
+from structride.dispatch.search.pricing import DRIVING_ONLY
+from structride.dispatch.search.shared_search import begin_batch, empty_search, queues_of, set_prices
 from structride.dispatch.search.threads import Threads
 from structride.dispatch.settings import Settings
 from structride.roads.city import City
+
+NO_ROOM = np.empty((0, 3), np.int64)  # for recording proposals
 
 
 class PaperSard(Algorithm):
@@ -27,7 +30,7 @@ class PaperSard(Algorithm):
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what only one batch needs."""
-        scratch = "_threads", "_tree", "_proposals", "explainer"
+        scratch = "_threads", "_tree", "_shared", "_proposals", "explainer"
         return {name: value for name, value in vars(self).items() if name not in scratch}
 
     def __setstate__(self, kept: dict[str, Any]) -> None:
@@ -44,28 +47,28 @@ class PaperSard(Algorithm):
     def _make_scratch(self) -> None:
         self._threads, self._proposals = Threads(self.settings.threads), np.empty((MOST_PROPOSALS, 3), np.int64)
         self._tree, self._tree_width = hold_tree(empty_tree(0)), 0
+        self._shared, self._shared_prices = empty_search(DRIVING_ONLY), DRIVING_ONLY
 
-    def _run_rounds(self, batch: Batch) -> tuple[ByZone, Threads]:
-        now, pool, graph, fleet, world = (
-            batch.now,
-            batch.state.pool,
-            batch.state.graph,
-            batch.state.fleet,
-            batch.state.held,
-        )
-        threads = self._threads.for_batch(batch.state.world, batch.arrivals * len(fleet.vehicles))
-        if self._tree_width != fleet.stops.shape[1]:
-            self._tree, self._tree_width = hold_tree(empty_tree(fleet.stops.shape[1])), fleet.stops.shape[1]
+    def _run_rounds(self, batch: Batch) -> Threads:
+        now, state, arrivals = batch
+        world, shared, (vehicles, width) = state.held, self._shared, state.fleet.stops.shape
+        threads = self._threads.for_batch(state.world, arrivals * vehicles)
+        if self._tree_width != width:
+            self._tree, self._tree_width = hold_tree(empty_tree(width)), width
         if self._links:
-            link_new_requests(world, Sharing(now, batch.state.largest, self._least_cosine), threads)
+            link_new_requests(world, Sharing(now, state.largest, self._least_cosine), threads)
             self.lap("graph")
-        everyone = index_fleet(world, EVERYONE)
-        queues = rank_candidates(world, everyone, now, self.prices, self.worst_first, threads)
+        if self._shared_prices is not (prices := self.prices):
+            set_prices(shared, prices)
+            self._shared_prices = prices
+        begin_batch(world, shared, now)
+        threads.share_out(rank_candidates, world, shared, self.worst_first)
         self.lap("candidates")
-        self.explainer = Explainer(pool, graph, queues, worst_first=self.worst_first) if self.explains else None
-        log = self._proposals if self.explains else self._proposals[:0]
-        made = run_rounds(world, queues, self._tree, self._weighs_loss, self._counters, log)
-        if self.explainer:
-            self.explainer.after_rounds(log[:made])
+        if self.explains:
+            self.explainer = Explainer(state.pool, state.graph, queues_of(shared), worst_first=self.worst_first)
+            made = run_rounds(world, shared, self._tree, self._weighs_loss, self._counters, self._proposals)
+            self.explainer.after_rounds(self._proposals[:made])
+        else:
+            run_rounds(world, shared, self._tree, self._weighs_loss, self._counters, NO_ROOM)
         self.lap("rounds")
-        return everyone, threads
+        return threads

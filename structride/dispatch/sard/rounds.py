@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from structride.dispatch.sard.grouping import MOST_GROUPS, MOST_PROPOSERS, AdditiveTree, best_group, grow_tree
-from structride.dispatch.search.candidates import Queues, next_candidate
+from structride.dispatch.search.candidates import next_candidate
+from structride.dispatch.search.shared_search import Queues, SharedSearch
 from structride.dispatch.state.assignment import assign
 from structride.dispatch.state.pool import Pool, waiting
 from structride.dispatch.state.schedules import Schedules
@@ -35,7 +36,7 @@ class Offers(NamedTuple):
 @kernel
 def run_rounds(
     world: Held[World],
-    queues: Queues,
+    shared: SharedSearch,
     held_tree: Held[AdditiveTree],
     weighs_loss: bool,
     counters: Ints,
@@ -57,7 +58,7 @@ def run_rounds(
         proposals,
         np.zeros(1, np.int64),
     )
-    rounds = 0
+    queues, rounds = shared.queues, 0
     while True:
         asked = _propose(slots, queues, offers, rounds + 1)
         if asked == 0:
@@ -73,8 +74,6 @@ def run_rounds(
                 _accept(offers, vehicle, tree.members[best_group(tree, rows, proposers, pool, graph, weighs_loss)])
     counters[ROUNDS] += rounds
     _commit(slots, pool, offers, fleet, times)
-    for each in fleet.vehicles:
-        each.freed = False
     return int(offers.made[0])
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structride.dispatch.search.nearby import FREED, ByZone, sort_by_zone, with_time_for, within_reach
+from structride.dispatch.search.nearby import ByZone, with_time_for, within_reach
 from structride.dispatch.search.pricing import Prices, highest_price, price_of
-from structride.dispatch.search.threads import Threads
+from structride.dispatch.search.shared_search import Queues, SharedSearch
 from structride.dispatch.state.insertion import INFEASIBLE, cheapest_insertion
 from structride.dispatch.state.loads import fits
 from structride.dispatch.state.pool import Obstacle
@@ -18,19 +18,12 @@ from structride.kernels.atomics import fetch_and_add
 from structride.kernels.compiling import inner, kernel
 from structride.kernels.heap import entry, item_of, pop, push
 from structride.kernels.holding import Held
+from structride.kernels.locks import acquire, release
 from structride.roads.city import Roads
 from structride.roads.routing.travel_times import TravelTimes
 
 SCRATCH_ROWS = 4
 TRIAL, HOLDER, RIDE = range(1, SCRATCH_ROWS)  # for exchanges. Pricing uses row 0
-
-
-class Queues(NamedTuple):
-    """One heap of vehicles for each slot of the pool, end to end in one array."""
-
-    heaps: Ints
-    start: Ints
-    length: Ints
 
 
 class Search(NamedTuple):
@@ -45,44 +38,25 @@ class Search(NamedTuple):
     scratch: Schedules
 
 
-def rank_candidates(
-    world: Held[World], everyone: ByZone, now: int, prices: Prices, worst_first: bool, threads: Threads
-) -> Queues:
-    """Queue each request's vehicles by price."""
-    parts = threads.share_out(_rank, world, everyone, now, prices, worst_first)
-    if len(parts) == 1:
-        return Queues(*parts[0])
-    heaps, starts, lengths = zip(*parts, strict=True)
-    offsets = np.cumsum([0, *map(len, heaps[:-1])])[:, None] * (np.array(lengths) > 0)
-    return Queues(np.concatenate(heaps), (np.array(starts) + offsets).sum(axis=0), np.sum(lengths, axis=0))
-
-
 @kernel
-def index_fleet(world: Held[World], which: int) -> ByZone:
-    return sort_by_zone(world.value.fleet, world.value.roads.zones, which)
-
-
-@kernel
-def begin_search(world: World, now: int, prices: Prices) -> Search:
+def begin_search(world: World, shared: SharedSearch) -> Search:
     vehicles, width = world.fleet.stops.shape
     scratch = Schedules(np.empty(SCRATCH_ROWS, VEHICLE), np.empty((SCRATCH_ROWS, width), STOP))
     near, likely = np.empty(vehicles, np.int64), np.empty(vehicles, np.int64)
-    return Search(now, world.fleet, world.roads, prices, near, likely, scratch)
+    return Search(shared.now, world.fleet, world.roads, shared.prices, near, likely, scratch)
 
 
 @kernel
-def _rank(
-    world: Held[World], everyone: ByZone, now: int, prices: Prices, worst_first: bool, taken: Ints
-) -> tuple[Ints, Ints, Ints]:
-    """Return the parts of the `Queues` of the requests that this thread takes.
+def rank_candidates(world: Held[World], shared: SharedSearch, worst_first: bool, taken: Ints) -> None:
+    """Queue by price the vehicles of each request that this thread takes.
 
     A vehicle that could not take a request cannot take it later unless it has been freed, so a request that
     had no candidate is tested against the freed vehicles only.
     """
-    pool, _, fleet, roads = world.value
-    search, freed = begin_search(world.value, now, prices), sort_by_zone(fleet, roads.zones, FREED)
+    pool, _, fleet, _ = world.value
+    search, everyone, freed = begin_search(world.value, shared), shared.everyone, shared.freed
     heaps, used = np.empty(4 * len(fleet.vehicles), np.int64), 0
-    start, length = np.zeros(len(pool.order), np.int64), np.zeros(len(pool.order), np.int64)
+    queued, count = np.empty((pool.size[0], 2), np.int64), 0
     while True:
         place = fetch_and_add(taken, 0, 1)
         if place >= pool.size[0]:
@@ -92,11 +66,23 @@ def _rank(
         if state.hopeless and len(freed.places) == 0:
             continue
         if used + len(fleet.vehicles) > len(heaps):
-            heaps = doubled(heaps)
-        index = freed if state.hopeless else everyone
-        start[slot], length[slot] = used, _queue(heaps[used:], index, state, pool.rides[slot], search, worst_first)
-        used += length[slot]
-    return heaps[:used], start, length
+            heaps = lengthened(heaps, 2 * len(heaps))
+        length = _queue(
+            heaps[used:], freed if state.hopeless else everyone, state, pool.rides[slot], search, worst_first
+        )
+        queued[count, 0], queued[count, 1] = slot, length
+        used, count = used + length, count + 1
+    acquire(shared.lock, 0)
+    everyones, start, lengths = shared.queues
+    end = len(everyones)
+    everyones = lengthened(everyones, end + used)
+    for place in range(used):
+        everyones[end + place] = heaps[place]
+    for place in range(count):
+        start[queued[place, 0]], lengths[queued[place, 0]] = end, queued[place, 1]
+        end += queued[place, 1]
+    shared.queues = Queues(everyones, start, lengths)
+    release(shared.lock, 0)
 
 
 @inner
@@ -151,8 +137,8 @@ def next_candidate(queues: Queues, slot: int) -> int:
 
 
 @kernel
-def doubled(array: Ints) -> Ints:
-    larger = np.empty(2 * len(array), np.int64)
+def lengthened(array: Ints, length: int) -> Ints:
+    larger = np.empty(length, np.int64)
     for place in range(len(array)):
         larger[place] = array[place]
     return larger

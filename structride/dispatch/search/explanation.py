@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from structride.dispatch.search.candidates import Queues
+from structride.dispatch.search.shared_search import Queues
 from structride.dispatch.state.pool import Pool, waiting
 from structride.dispatch.state.shareability import ShareabilityGraph, shareability_loss
 from structride.dispatch.state.stops import NOBODY, PICKUP

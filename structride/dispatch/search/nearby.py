@@ -14,7 +14,7 @@ from structride.roads.routing.travel_times import TravelTimes, expect_times, tim
 from structride.roads.zones import Zones, zone_of
 
 VEHICLE_PLACE = record(ready=np.int64, node=np.uint32, vehicle=np.uint32)
-EVERYONE, FREED, FETCHING = range(3)  # the last are those on their way to a pickup
+EVERYONE, FREED = np.False_, np.True_  # numba would compile once for each of Python's own
 ZONES_AT_ONCE = 32
 
 
@@ -26,24 +26,45 @@ class ByZone(NamedTuple):
 
 
 @kernel
-def sort_by_zone(fleet: Schedules, zones: Zones, which: int) -> ByZone:
-    vehicles = fleet.vehicles
+def sort_by_zone(vehicles: Records, zones: Zones, takes_freed: bool) -> ByZone:
+    """Index the available vehicles. With `takes_freed`, index only those that are `freed`, and clear that mark."""
     first, chosen, count = np.zeros(len(zones.least_time) + 2, np.uint32), np.empty(len(vehicles), VEHICLE_PLACE), 0
     for number in range(len(vehicles)):
-        vehicle, seen = vehicles[number], chosen[np.uint64(count)]
+        vehicle = vehicles[number]
+        if takes_freed:
+            if not vehicle.freed:
+                continue
+            vehicle.freed = False
+        seen = chosen[np.uint64(count)]
         seen.ready, seen.node, seen.vehicle = vehicle.ready, vehicle.node, number
-        count += is_available(vehicle) & (vehicle.freed if which == FREED else which == EVERYONE or vehicle.pickups > 0)
-    for place in range(count):
-        first[np.uint64(zone_of(zones, chosen[place].node) + 2)] += 1
+        count += is_available(vehicle)
+    for seen in chosen[:count]:
+        first[np.uint64(zone_of(zones, seen.node) + 2)] += 1
     for zone in range(1, len(first)):
         first[zone] += first[zone - 1]
     places = np.empty(count, VEHICLE_PLACE)
-    for place in range(count):
-        after = np.uint64(zone_of(zones, chosen[place].node) + 1)
-        seen, entry = chosen[place], places[first[after]]
+    for seen in chosen[:count]:
+        after = np.uint64(zone_of(zones, seen.node) + 1)
+        entry = places[first[after]]
         entry.ready, entry.node, entry.vehicle = seen.ready, seen.node, seen.vehicle
         first[after] += 1
     return ByZone(first, places)
+
+
+@kernel
+def fetching_among(index: ByZone, vehicles: Records) -> ByZone:
+    """Keep the vehicles that are on their way to a pickup."""
+    places, kept_before = np.empty(len(index.places), VEHICLE_PLACE), np.empty(len(index.places) + 1, np.uint32)
+    count = kept_before[0] = 0
+    for place, seen in enumerate(index.places):
+        entry = places[np.uint64(count)]
+        entry.ready, entry.node, entry.vehicle = seen.ready, seen.node, seen.vehicle
+        count += vehicles[seen.vehicle].pickups > 0
+        kept_before[np.uint64(place + 1)] = count
+    first = np.empty(len(index.first), np.uint32)
+    for zone in range(len(first)):
+        first[zone] = kept_before[index.first[zone]]
+    return ByZone(first, places[:count])
 
 
 @inner

@@ -41,7 +41,10 @@ class Terms(NamedTuple):
 @kernel
 def match_nearest(pool: Pool, fleet: Schedules, grid: Grid, terms: Terms, roads: Roads, now: int) -> None:
     """Offer each request to the vehicles within reach, nearest first. One that none could take tries only the freed."""
-    everyone, freed = sort_by_zone(fleet, roads.zones, EVERYONE), sort_by_zone(fleet, roads.zones, FREED)
+    everyone, freed = (
+        sort_by_zone(fleet.vehicles, roads.zones, EVERYONE),
+        sort_by_zone(fleet.vehicles, roads.zones, FREED),
+    )
     near, heap, times = np.empty(len(fleet.vehicles), np.int64), np.empty(len(fleet.vehicles), np.int64), roads.times
     for slot in waiting(pool):
         ride, state = pool.rides[slot], pool.state[slot]
@@ -72,8 +75,6 @@ def match_nearest(pool: Pool, fleet: Schedules, grid: Grid, terms: Terms, roads:
                 break
         if state.hopeless:
             state.obstacle = max(state.obstacle, obstacle_among(near[:size], fleet, ride, times))
-    for vehicle in fleet.vehicles:
-        vehicle.freed = False
 
 
 @inner
