@@ -36,7 +36,14 @@ log = logging.getLogger(__name__)
 
 class BatchWorker:
     def __init__(
-        self, traffic: Traffic, settings: Settings, retention: Retention, url: str, *, clock_speed: float
+        self,
+        traffic: Traffic,
+        settings: Settings,
+        retention: Retention,
+        url: str,
+        *,
+        clock_speed: float,
+        can_refine: threading.Event,
     ) -> None:
         self._traffic, self._settings, self._speed = traffic, settings, clock_speed
         self._client, self._keys = connect(url, traffic.keys), traffic.keys
@@ -46,7 +53,7 @@ class BatchWorker:
         self._lease = lease = min(max(1.5 * period, SHORTEST_LEASE), LONGEST_LEASE)
         self._store = WorkerStore(self._client, self._keys, lease_seconds=lease, ready_seconds=2 * period + lease)
         self._said = ""
-        self._can_plan = warm_up_in_background(traffic.city, BOOKING_PARTS)
+        self._can_refine, self._can_plan = can_refine, warm_up_in_background(traffic.city, BOOKING_PARTS)
         self._quotes: deque[Offer] = deque()
         self._demand_history = read_history(traffic.city, settings, traffic.time_of_day)
 
@@ -71,7 +78,7 @@ class BatchWorker:
         began = time.perf_counter()
         checkpoint = worker_store.take_lease()
         if checkpoint is None:
-            if self._can_plan.is_set():
+            if self._can_plan.is_set() and self._can_refine.is_set():
                 self._say(logging.INFO, "Another worker holds the lease. Standing by.")
             return
         if not self._can_plan.is_set() and (self._speed > FASTEST_WITHOUT_PLANNER or needs_planner(checkpoint)):
@@ -97,7 +104,7 @@ class BatchWorker:
             began = time.perf_counter()
             stopwatch.lap("idle")
             now = worker_store.renew_lease()
-            state.can_plan = self._can_plan.is_set()
+            state.can_plan, state.dispatcher.algorithm.refines = self._can_plan.is_set(), self._can_refine.is_set()
             pings = worker_store.read_pings()  # first, so that each one's vehicle is among the commands read
             state.apply(worker_store.read_commands(), pings, int(now))
             stopwatch.lap("input")

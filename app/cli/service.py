@@ -163,7 +163,7 @@ def worker(
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # until it holds a lease it has nothing to put away
 
     from structride.app.region_flags import Local, read_regions
-    from structride.dispatch.warmup import warm_up
+    from structride.dispatch.warmup import warm_up_to_dispatch
     from structride.runtime.garbage import settle
     from structride.store.connection import check_store
     from structride.store.layout import Keys
@@ -183,11 +183,11 @@ def worker(
         raise InputError("A worker runs one region. Start one for each.")
     (city, operation), keys = own.open(), Keys(own.name)
     check_store(redis, keys, network=city.network, clock_speed=clock_speed, patient=True)
-    warm_up(city, own.settings)
+    can_refine = warm_up_to_dispatch(city, own.settings)
     traffic = Traffic(
         city, redis, keys, hourly=operation.hourly_times, timezone=operation.timezone, learns=operation.learns_times
     )
-    batch_worker = BatchWorker(traffic, own.settings, retention, redis, clock_speed=clock_speed)
+    batch_worker = BatchWorker(traffic, own.settings, retention, redis, clock_speed=clock_speed, can_refine=can_refine)
     settle()
     for number in (signal.SIGINT, signal.SIGTERM):
         # From a thread, since the handler may interrupt a wait that holds the event's lock.

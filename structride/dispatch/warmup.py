@@ -18,15 +18,18 @@ from structride.dispatch.lookahead.demand_history import DemandHistory
 from structride.dispatch.lookahead.exchanges import exchange
 from structride.dispatch.lookahead.forecaster import Forecaster
 from structride.dispatch.planner.terms import Shift, as_bookings, rides_of
+from structride.dispatch.sard.graph_building import Sharing, link_new_requests
 from structride.dispatch.search.pricing import DRIVING_ONLY
 from structride.dispatch.search.shared_search import begin_batch, empty_search
 from structride.dispatch.search.threads import ALONE, usable_cores
 from structride.dispatch.settings import DEFAULTS, Settings
+from structride.dispatch.state.admission import close_batch, expire
 from structride.dispatch.state.pool import REQUEST
 from structride.dispatch.state.stops import NO_LIMIT, PICKUP
 from structride.dispatch.tracking import supervision
 from structride.dispatch.tracking.drive_timing import DriveTimer
 from structride.dispatch.tracking.map_matching import PING, price_turning_round
+from structride.dispatch.tracking.movement import advance
 from structride.kernels.arrays import Records
 from structride.kernels.atomics import watch
 from structride.kernels.compiling import kernel_cache
@@ -34,7 +37,7 @@ from structride.roads.city import City
 from structride.roads.hourly import drive, steady
 from structride.roads.network import Network
 from structride.roads.roadmap import RoadMap
-from structride.runtime.parallel_compiling import Parts, Progress, compiling_here, load_parts
+from structride.runtime.parallel_compiling import Parts, Progress, compiling_here, is_cached, load_parts
 
 Part = Callable[[City], object]  # a module's own function, which is given a `two_node_city`
 
@@ -46,22 +49,41 @@ def two_node_city(like: City | None = None) -> City:
 
 def warm_up(like: City | None = None, settings: Settings = DEFAULTS, more: Mapping[str, Part] | None = None) -> None:
     """Have the kernels ready that a dispatcher with these settings calls, and those of `more`."""
-    looks_ahead = settings.algorithm == "sard"
+    _warm_up(like, settings, {**_refining_parts(settings), **(more or {})}, refines=True)
+
+
+def warm_up_to_dispatch(like: City, settings: Settings) -> threading.Event:
+    """Return as soon as riders can be served. Until the event is set, the algorithm must not refine its plans."""
+    missing = {name: part for name, part in _refining_parts(settings).items() if not is_cached(_bind(part, like))}
+    _warm_up(like, settings, {}, refines=not missing)
+    return warm_up_in_background(like, missing)
+
+
+def _refining_parts(settings: Settings) -> dict[str, Part]:
+    parts: dict[str, Part] = {}
+    if settings.algorithm == "sard" and settings.uses("exchanges"):
+        parts["exchanges"] = _exchange
+    if settings.algorithm == "sard" and settings.uses("planning") and settings.repositions:
+        parts["repositioning"] = _reposition
+    return parts
+
+
+def _warm_up(like: City | None, settings: Settings, more: Mapping[str, Part], *, refines: bool) -> None:
+    searches = settings.algorithm == "sard" and settings.search_steps
     parts: dict[str, Part | None] = {  # the longest to compile come first
         "matching": None if settings.is_plugin else partial(_match, settings),
         "positions": _match_positions,  # but this needs no kernel of the first, so it begins without waiting
-        "exchanges": _exchange if looks_ahead and settings.uses("exchanges") else None,
-        **(BOOKING_PARTS if looks_ahead and settings.search_steps else {}),
-        **(more or {}),
+        **(BOOKING_PARTS if searches else {}),
+        **more,
+        "graph": _link if settings.algorithm in ("sard", "sard-paper") else None,
         "supervision": _supervise,
-        "repositioning": _reposition if looks_ahead and settings.repositions and settings.uses("planning") else None,
         "changes": _amend,
         "reasons": _give_reasons,
     }
     progress, cores = Progress(_announcement(like)), usable_cores()
     load_parts(_bound(parts, like), progress, processes=cores if kernel_cache() and cores > 1 else 0)
     with compiling_here(progress):
-        _take_every_event(settings, two_node_city(like))
+        _take_every_event(settings, two_node_city(like), refines=refines)
         if like:
             like.network.snap_one(0, 0)
     progress.end()
@@ -81,7 +103,10 @@ def warm_up_in_background(like: City, parts: Mapping[str, Part]) -> threading.Ev
         finally:
             ready.set()
 
-    threading.Thread(target=work, name="warm-up", daemon=True).start()
+    if parts:
+        threading.Thread(target=work, name="warm-up", daemon=True).start()
+    else:
+        ready.set()
     return ready
 
 
@@ -102,7 +127,11 @@ def _two_node_city(labels: bool) -> City:
 
 
 def _bound(parts: Mapping[str, Part | None], like: City | None) -> Parts:
-    return {name: partial(_run, part, _has_labels(like)) for name, part in parts.items() if part}
+    return {name: _bind(part, like) for name, part in parts.items() if part}
+
+
+def _bind(part: Part, like: City | None) -> Callable[[], None]:
+    return partial(_run, part, _has_labels(like))
 
 
 def _run(part: Part, labels: bool) -> None:
@@ -124,9 +153,20 @@ def _dispatcher(city: City, settings: Settings = DEFAULTS, *, supervised: bool =
 
 
 def _match(settings: Settings, city: City) -> None:
-    if settings.algorithm == "sard":  # what it adds to the paper has parts of its own
-        settings = Settings(algorithm="sard-paper", without=settings.without)
-    _dispatcher(city, settings).dispatch(0)
+    if settings.algorithm not in ("sard", "sard-paper"):
+        _dispatcher(city, settings).dispatch(0)
+        return
+    dispatcher = _dispatcher(city, Settings(algorithm="sard-paper", without="graph"))  # the rest has its own parts
+    dispatcher.algorithm.match(Batch(0, dispatcher.state, 2))
+
+
+def _link(city: City) -> None:
+    state = _dispatcher(city).state
+    advance(state.held, 0, 0)
+    expire(state.held, 0)
+    link_new_requests(state.held, Sharing(0, 4, 0.0))
+    close_batch(state.held)
+    Forecaster(city, DEFAULTS).follow(Batch(0, state, 2))
 
 
 def _exchange(city: City) -> None:
@@ -199,9 +239,10 @@ def _report(dispatcher: Dispatcher) -> None:
     dispatcher.report_positions(np.zeros(1, PING))
 
 
-def _take_every_event(settings: Settings, city: City) -> None:
+def _take_every_event(settings: Settings, city: City, *, refines: bool) -> None:
     """Run the real algorithm, which compiles whatever the parts have left out."""
     dispatcher = _dispatcher(city, settings, supervised=True)
+    dispatcher.algorithm.refines = refines
     if settings.history:
         dispatcher.algorithm.expect(
             DemandHistory(city, settings, np.zeros(1, np.int64), (np.array([0]), np.array([1])), 1, int)

@@ -57,7 +57,7 @@ class Progress:
 
 def load_parts(parts: Parts, progress: Progress, *, processes: int) -> None:
     """Have every part's kernels ready in this process. Up to so many children compile those that are not cached."""
-    missing = {name: part for name, part in parts.items() if not _loads(part)}
+    missing = {name: part for name, part in parts.items() if not is_cached(part)}
     if missing and processes:
         progress.report()
         with contextlib.suppress(OSError):
@@ -89,7 +89,7 @@ def _before_compiling(act: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-def _loads(part: Callable[[], object]) -> bool:
+def is_cached(part: Callable[[], object]) -> bool:
     """Run a part for as long as its kernels are in the cache."""
 
     def give_up() -> None:

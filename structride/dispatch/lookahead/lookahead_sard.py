@@ -27,7 +27,7 @@ class Sard(PaperSard):
 
     def match(self, batch: Batch) -> Moves:
         threads, moves = self._run_rounds(batch), Moves()
-        if self._exchanges:
+        if self._exchanges and self.refines:
             moves, capped = exchange(batch.state, self._shared, self._forecaster.least_gain, threads)
             self._capped += capped
             self.lap("exchanges")
@@ -36,10 +36,10 @@ class Sard(PaperSard):
         return moves
 
     def reposition(self, batch: Batch) -> None:
-        if self._plans:
-            self._forecaster.plan(batch)
-        else:
+        if not self._plans:
             super().reposition(batch)
+        elif self.refines:
+            self._forecaster.plan(batch)
 
     def next_due(self) -> int:
         return self._forecaster.next_due()
