@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 
+from structride.dispatch.algorithm import Algorithm
 from structride.dispatch.lookahead import exchanges
 from structride.dispatch.search import threads
 from structride.dispatch.search.nearby import EVERYONE, ZONES_AT_ONCE, sort_by_zone, with_time_for, within_reach
@@ -49,6 +50,13 @@ def test_exchanges_searched_for_together_equal_those_searched_for_one_by_one(tow
     monkeypatch.setattr(exchanges, "WAVE", 1)
     assert together.work["reassigned"] > 50
     assert decisions(together) == decisions(busy_run(town))
+
+
+def test_until_its_refining_steps_are_compiled_sard_decides_as_it_does_without_them(town, monkeypatch):
+    without = busy_run(town, without="exchanges", reposition=False)
+    monkeypatch.setattr(Algorithm, "refines", False)
+    unrefined = busy_run(town)
+    assert (unrefined.ending.tolist(), unrefined.work["reassigned"]) == (without.ending.tolist(), 0)
 
 
 def test_exchanges_stop_at_their_budget_and_say_so(town, monkeypatch):
