@@ -26,7 +26,7 @@ class ByZone(NamedTuple):
 
 
 @kernel
-def sort_by_zone(vehicles: Records, zones: Zones, takes_freed: bool) -> ByZone:
+def sort_by_zone(vehicles: Records, zones: Zones, takes_freed: np.bool_) -> ByZone:
     """Index the available vehicles. With `takes_freed`, index only those that are `freed`, and clear that mark."""
     first, chosen, count = np.zeros(len(zones.least_time) + 2, np.uint32), np.empty(len(vehicles), VEHICLE_PLACE), 0
     for number in range(len(vehicles)):
