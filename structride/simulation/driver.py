@@ -74,7 +74,8 @@ class Driver:
 
     @property
     def _pinging(self) -> bool:
-        return bool(self._hops) or self._waiting or self._steady
+        long_stop = self._boarding is not None and self._terms(self._boarding).seconds > self._ping_every
+        return bool(self._hops) or self._waiting or long_stop or self._steady
 
     def break_down(self, now: float) -> None:
         """Roll to the next corner, and stay there."""

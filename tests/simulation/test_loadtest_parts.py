@@ -86,6 +86,13 @@ def test_a_driver_who_is_early_waits_for_the_rider_and_gives_them_their_own_time
     assert drive(driver, 999)[0] == [("booked", 100), ("next", 140)]
 
 
+def test_a_driver_keeps_pinging_while_a_wheelchair_is_secured():
+    driver = Driver(avenue(), 0, dwell=0, ping_phase=0, boardings={"slow": Boarding(0, 240)})
+    driver.take_schedule(schedule(("slow", 2)), 0)
+    times = [time for time, *_ in drive(driver, 999)[1]]
+    assert (times[-1] >= 250, np.diff(times).max()) == (True, 10)
+
+
 def booked_scenario(**columns):
     """Two calls on one day, for rides of 100 s at 08:00 on each of the next two."""
     places, shifts = np.zeros((2, 2)), [Shift(0, 0, day + 6 * 3600, day + 18 * 3600) for day in (DAY, 2 * DAY)]
