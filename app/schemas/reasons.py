@@ -17,7 +17,7 @@ REASONS = {
     "rider_absent": "The vehicle waited at the pickup, and nobody came.",
     "vehicle_broke_down": "The vehicle broke down during the ride.",
     "not_dispatchable": "The dispatcher could not read the request. The operator has its error.",
-    "no_shift": "No vehicle is on shift, and not on a break, for the whole ride.",
+    "no_shift": "No vehicle is on shift for that ride, or it falls in a break.",
     "party_too_large": "No vehicle is large enough for the party.",
     "no_wheelchair_place": "No vehicle on shift has enough wheelchair places.",
     "impossible_times": "Even a direct ride would not keep its times.",
