@@ -16,6 +16,7 @@ from structride.tables.text import as_utf8, read_bytes
 MOST_GEOJSON_BYTES = 256 << 20
 MOST_POINTS = 16_000_000
 MOST_OTHER_BYTES, MOST_OTHER_VALUES = 128 << 20, 8_000_000  # besides the points. A value takes about 100 bytes
+WEIGHTS = {b",": 1, b"[": 1, b"{": 3, b"\xf0": 2}  # in values. The last begins an emoji, which widens its whole string
 MOST_TOML_BYTES = 4 << 20
 
 POINT = rb"\[[-+.\deE\s,]{3,1000}+\]"
@@ -55,7 +56,7 @@ def _without_rings(data: bytearray, rings: list[Floats], where: str) -> str:
 
     def keep(end: int) -> None:
         nonlocal values
-        values += 1 + sum(data.count(mark, copied, end) for mark in (b",", b"[", b"{"))
+        values += 1 + sum(weight * data.count(mark, copied, end) for mark, weight in WEIGHTS.items())
         if values > MOST_OTHER_VALUES or len(rest) + end - copied > MOST_OTHER_BYTES:
             raise InputError(
                 f"{where} has more than the limit of {MOST_OTHER_VALUES:,} values or {MOST_OTHER_BYTES >> 20} MB "

@@ -40,7 +40,8 @@ log = logging.getLogger(__name__)
 @contextlib.contextmanager
 def connect(address: str) -> Iterator["Cluster"]:
     """Closing the connection, or losing it, stops the study's runs and frees its files."""
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # what matters is said here, without tracebacks
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # what matters is said here, without tracebacks
     advice = "Give the address that `dask scheduler` prints, such as tcp://10.0.0.5:8786."
     if not address.strip():
         raise InputError(f"--scheduler is empty. {advice}")
