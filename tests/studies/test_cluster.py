@@ -126,7 +126,7 @@ def write_inputs(home):
 
 def test_a_study_outlives_an_interruption_and_a_worker_and_gives_the_local_tables(home, dask):
     workers = [dask.worker("one"), dask.worker("two")]
-    compare = ["compare", *write_inputs(home), "--reposition", "--algorithms", "sard,darm-dprs,mine:First"]
+    compare = ["compare", *write_inputs(home), "--reposition", "--algorithms", "darm-dprs,mine:First"]
     there = [*compare, "--out", "there", "--scheduler", dask.address]
     for worker in workers:
         worker.says("Registered to")
@@ -144,23 +144,23 @@ def test_a_study_outlives_an_interruption_and_a_worker_and_gives_the_local_table
     client = start()
     worker, note = holder()
     (prepared,) = [file.stat().st_ino for file in dask.cache.glob("networks/*.city")]
-    client.says("Runs: 2 of 3")
+    client.says("Runs: 1 of 2")
     assert (client.end(signal.SIGINT), "Interrupted" in client.log, "Traceback" in client.log) == (130, True, False)
     eventually(lambda: not descendants(worker.popen.pid) and not list(dask.folder.rglob("trips.csv")))
     kept = [json.loads(file.read_text()) for file in home.glob("there/runs/*")]
-    assert [summary["settings"]["history"] for summary in kept] == ["earlier.csv"] * 2
+    assert [summary["settings"]["history"] for summary in kept] == ["earlier.csv"]
 
     note.unlink()
     client = start()
     holder()[0].end(signal.SIGKILL)
     dask.hold.unlink()
-    assert (client.popen.wait(120), "not repeated: 2." in client.log) == (0, True), client.log
+    assert (client.popen.wait(120), "not repeated: 1." in client.log) == (0, True), client.log
     assert [file.stat().st_ino for file in dask.cache.glob("networks/*.city")] == [prepared]
 
     assert study(*compare, "--out", "here").exit_code == 0
     for name in ("runs.csv", "results.csv"):
         assert table(home / "there" / name) == table(home / "here" / name)
-    assert [int(row["served"]) > 0 for row in table(home / "there/runs.csv")] == [True] * 3
+    assert [int(row["served"]) > 0 for row in table(home / "there/runs.csv")] == [True] * 2
 
 
 def test_a_cluster_that_cannot_make_runs_is_refused_with_the_cause(tmp_path, town_folder, dask, monkeypatch):

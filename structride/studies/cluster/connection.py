@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import hashlib
 import logging
 import pickle
 import queue
@@ -77,8 +78,8 @@ class Cluster:
 
     def run(self, cases: Sequence[Case], jobs: int | None) -> Generator[tuple[Case, Word]]:
         """Yield what the runs say. At most `jobs` of them are with the scheduler at a time."""
-        waiting, running = deque(self._jobs(cases)), dict[str, tuple[Case, Future]]()
         with self._explaining_a_lost_scheduler():
+            waiting, running = deque(self._jobs(cases)), dict[str, tuple[Case, Future]]()
             while waiting or running:
                 while waiting and len(running) < (jobs or len(cases)):
                     case, job, pieces = waiting.popleft()
@@ -112,18 +113,17 @@ class Cluster:
                 {flag: str(path) for flag, path in paths.items()},
                 pickle.dumps(case.with_flags({"threads": case.settings.threads or 1})),
                 pickle.dumps(list(kinds.values())),
-                repr((archive, _inputs_of(case), list(kinds))),
+                frozenset(repr((archive, _inputs_of(case), kind)) for kind in kinds),
             )
             yield case, job, pieces
 
     def _send(self, contents: Contents) -> tuple[str, list[Future]]:
         """Each piece is a task. The scheduler keeps those, and so can replace what a lost worker held."""
-        with self._explaining_a_lost_scheduler():
-            pieces = [
-                self._client.submit(bytes, piece, key=f"structride-files-{uuid.uuid4().hex}")
-                for piece in contents.pieces()
-            ]
-        return uuid.uuid4().hex, pieces
+        digest, pieces = hashlib.sha256(), []
+        for piece in contents.pieces():
+            digest.update(piece)
+            pieces.append(self._client.submit(bytes, piece, key=f"structride-files-{uuid.uuid4().hex}"))
+        return digest.hexdigest()[:32], pieces
 
     def _watch(self, future: Future) -> None:
         future.add_done_callback(lambda ended: self._news.put((ended.key, None)))

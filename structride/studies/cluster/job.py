@@ -14,12 +14,12 @@ class Job(NamedTuple):
     """Its cases stay pickled, since only a run's own process imports the engine."""
 
     key: str  # of its task
-    archive: str  # an id for the files
+    archive: str  # a digest of the files
     places: dict[str, str]  # a flag -> where its file is in the archive
     originals: dict[str, str]  # a flag -> its path as the user gave it
     case: bytes
     warm_ups: bytes  # a case for each algorithm on the same network, whose kernels are compiled first
-    warm_up_id: str
+    warm_up_ids: frozenset[str]
 
 
 @functools.cache

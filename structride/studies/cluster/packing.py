@@ -42,7 +42,7 @@ class Contents(NamedTuple):
                 with zipfile.ZipFile(
                     packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
                 ) as archive:
-                    for name, file in self._files().items():
+                    for name, file in sorted(self._files().items()):
                         archive.write(file, name)
                 packed.seek(0)
                 while piece := packed.read(PIECE_BYTES):

@@ -32,9 +32,9 @@ def make_run(job: Job, pieces: Sequence[bytes]) -> object:
     """Return the summary, or the error."""
     with _unpacked(job.archive, pieces) as folder:
         with _preparing:
-            if job.warm_up_id not in _prepared:  # in a process of its own, so that no run's memory includes it
+            if not job.warm_up_ids <= _prepared:  # in a process of its own, so that no run's memory includes it
                 _in_a_process("warm-up", job, folder)
-                _prepared.add(job.warm_up_id)
+                _prepared.update(job.warm_up_ids)
         return _in_a_process("run", job, folder)
 
 
