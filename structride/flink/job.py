@@ -7,6 +7,8 @@ import re
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
     from structride.flink.replay import Cluster
 
 LOOK_EVERY_SECONDS = 0.25
-REST_PORT = 8081
+REST_PORT, KEY_GROUPS = 8081, 128
 HOSTS = "rest.address", "rest.bind-address", "jobmanager.bind-host", "taskmanager.bind-host", "taskmanager.host"
 
 log = logging.getLogger(__name__)
@@ -37,15 +39,16 @@ log = logging.getLogger(__name__)
 
 def run_job(cluster: "Cluster", folder: Path, openers: Openers, meanwhile: Callable[[], None]) -> None:
     """Return when it has ended or been stopped. If this program is interrupted, it cancels the job."""
-    options = _options(cluster, folder, len(openers))
     logging.getLogger().addFilter(lambda record: record.levelno > logging.INFO)  # PyFlink's notes on its libraries
     try:
-        env = _environment(options)
+        env = environment(cluster, folder, len(openers))
+        keys = _spread(list(openers))
+        by_key, address = {keys[name]: each for name, each in openers.items()}, partial(address_of, keys=keys)
         source = FileSource.for_record_stream_format(
             StreamFormat.text_line_format(), (folder / "events.jsonl").as_uri()
         )
         events = env.from_source(source.build(), WatermarkStrategy.no_watermarks(), "Trips")
-        streams = run_windows(events.set_parallelism(1).uid("trips"), openers, address_of, 0, None)
+        streams = run_windows(events.set_parallelism(1).uid("trips"), by_key, address, 0, None)
         sink = FileSink.for_row_format((folder / "output").as_uri(), Encoder.simple_string_encoder())
         sink = sink.with_rolling_policy(RollingPolicy.on_checkpoint_rolling_policy())
         streams[BATCHES].sink_to(sink.build()).name("Visits").uid("visits")
@@ -56,8 +59,9 @@ def run_job(cluster: "Cluster", folder: Path, openers: Openers, meanwhile: Calla
         raise StructRideError(f"The Flink job failed: {_cause(str(error))}") from error
 
 
-def _environment(options: dict[str, str]) -> Any:
+def environment(cluster: "Cluster", folder: Path, regions: int) -> Any:
     """PyFlink's own `get_execution_environment` would run the job locally, with every region in this one process."""
+    options = _options(cluster, folder, regions)
     java = get_gateway().jvm.org.apache.flink.streaming.api.environment
     env = StreamExecutionEnvironment(java.StreamExecutionEnvironment())
     configuration = Configuration()
@@ -67,6 +71,19 @@ def _environment(options: dict[str, str]) -> Any:
     if options["execution.target"] != "local":  # as `flink run` does
         env.add_jars(*(jar.as_uri() for jar in Path(os.environ["FLINK_HOME"]).glob("opt/flink-python*.jar")))
     return env
+
+
+def _spread(names: list[str]) -> dict[str, str]:
+    """Give the regions keys that lie evenly among Flink's key groups. By their names alone, one task might get all."""
+    flink, keys = get_gateway().jvm.org.apache.flink, {}
+    for place, name in enumerate(names):
+        row, wanted = flink.types.Row(1), (2 * place + 1) * KEY_GROUPS // (2 * len(names))
+        for number in count():
+            row.setField(0, key := f"{name}.{number}")
+            if flink.runtime.state.KeyGroupRangeAssignment.assignToKeyGroup(row, KEY_GROUPS) == wanted:
+                keys[name] = key
+                break
+    return keys
 
 
 def _wait_for(job: Any, meanwhile: Callable[[], None]) -> None:
@@ -88,6 +105,7 @@ def _options(cluster: "Cluster", folder: Path, regions: int) -> dict[str, str]:
         "execution.checkpointing.interval": "10s",
         "execution.checkpointing.dir": (folder / "checkpoints").as_uri(),
         "python.executable": sys.executable,
+        "pipeline.max-parallelism": str(KEY_GROUPS),
         "execution.attached": "true",
     }
     if cluster.savepoint:

@@ -86,9 +86,9 @@ def events_of(name: str, scenario: Scenario, requests: Records) -> Iterator[tupl
         yield _event(name, time, fields)
 
 
-def address_of(text: str) -> Address:
+def address_of(text: str, keys: dict[str, str]) -> Address:
     name, time, _ = json.loads(text)
-    return Address(name, time * MILLISECONDS_A_TICK)
+    return Address(keys[name], time * MILLISECONDS_A_TICK)
 
 
 class ReplayRegion(Windows):
