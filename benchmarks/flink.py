@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import signal
 import subprocess
 import sys
 import tempfile
@@ -181,6 +182,7 @@ def main() -> None:
     named: dict[str, Callable[[Trial], None]] = {trial.__name__: trial for trial in trials}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=named, default=list(named))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the cluster is stopped
     names = parser.parse_args().only
     with tempfile.TemporaryDirectory() as folder, FlinkCluster(Path(folder, "cluster")) as cluster:
         trial = Trial(Path(folder), cluster)

@@ -40,6 +40,8 @@ log = logging.getLogger(__name__)
 def run_job(cluster: "Cluster", folder: Path, openers: Openers, meanwhile: Callable[[], None]) -> None:
     """Return when it has ended or been stopped. If this program is interrupted, it cancels the job."""
     logging.getLogger().addFilter(lambda record: record.levelno > logging.INFO)  # PyFlink's notes on its libraries
+    logging.getLogger("py4j").propagate = False
+    logging.getLogger("py4j").addHandler(logging.NullHandler())  # it logs a traceback at Ctrl-C
     try:
         env = environment(cluster, folder, len(openers))
         keys = _spread(list(openers))

@@ -27,7 +27,7 @@ from structride.inputs.trips import read_history
 from structride.roads.city import City
 from structride.simulation.replay.runner import IMPROVING_STEPS
 from structride.store.packed import pack_pings
-from structride.store.records import StoredPing, VehicleRecord, encode
+from structride.store.records import StoredPing, VehicleRecord, decode_route, encode
 from structride.store.worker_store import Batch, Entry
 from structride.units import NEVER, TICKS_PER_SECOND, ticks
 
@@ -133,7 +133,7 @@ class LiveRegion(Windows, RegionRules):
             case events.Pings():
                 self._add_pings(body, event, time)
             case events.StopReport():
-                fields, time = self._report(body, event.time), event.time
+                fields = self._report(body, event.time)
         if fields:
             subject = {"vehicle": body.vehicle_id} if isinstance(body, events.OfVehicle) else {}
             self._commands.append((str(event.number), fields | subject | {"time": str(time)}))
@@ -196,6 +196,11 @@ class LiveRegion(Windows, RegionRules):
         self._details(vehicle)
         if self._records.schedules[vehicle]["stops"]:
             raise Refusal(409, "has_stops", "The vehicle still has stops. Set it offline, and let it finish them.")
+        routes = (text for name, text in self.state["routes"].items() if name.partition(" ")[2] == vehicle)
+        if any(stop.request for text in routes for stop in decode_route(text)):
+            raise Refusal(
+                409, "rides_stranded", "Booked rides are planned on it. First give it an empty list of shifts."
+            )
         self.state.put("vehicles", vehicle, None)
         self._records.remove_vehicle(vehicle)
         return {"kind": "removal"}

@@ -1,5 +1,6 @@
 """The Flink operators: watermarks, the key, and the function that keeps each region's windows in keyed state."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -22,6 +23,8 @@ NO_REGION = ""  # the key of the events that cannot be addressed
 NO_WATERMARK, LAST_WATERMARK = -(2**63), 2**63 - 1
 LOOK_EVERY_MILLISECONDS = 1000  # whether the input has gone idle
 COUNTERS = "late_events", "bad_events"
+
+log = logging.getLogger(__name__)
 
 
 def run_windows(
@@ -109,6 +112,9 @@ class RegionWindows(KeyedProcessFunction):
 
     def on_timer(self, _: int, context: Any) -> Iterator[Any]:
         name, timers = context.get_current_key(), context.timer_service()
+        if name not in self._openers:
+            log.warning('The savepoint has a region "%s", which this job was not given. Its state is kept.', name)
+            return
         region, idling = self._region(name, timers), context.time_domain() == TimeDomain.PROCESSING_TIME
         self._note_progress(timers.current_watermark())
         until, memory = _ticks(self._watermark), region.state.memory
@@ -131,8 +137,6 @@ class RegionWindows(KeyedProcessFunction):
 
     def _region(self, name: str, timers: Any) -> Windows:
         if name not in self._regions:
-            if name not in self._openers:
-                raise LookupError(f'The savepoint has a region "{name}", which this job was not given.')
             region = self._regions[name] = self._openers[name](RegionState(self._hashes.items(), self._memory.value()))
             if (began_at := region.closed if region.closed > 0 else region.first_waiting) != NEVER:
                 self._began_at[name] = began_at

@@ -17,7 +17,7 @@ from structride.units import ticks
 WAITING = "pending", "assigned"
 ENDED_KEPT = ticks(3600)  # so that an event which is sent again is known
 BROKE_DOWN = "vehicle_broke_down"
-ANNOUNCED = "alert", "confirmed_at", "decided_at", "shortfall"  # besides the status and the vehicle
+ANNOUNCED = {"status", "vehicle", "alert", "confirmed_at", "decided_at", "shortfall"}  # when one changes
 REPEATS = {"pickup": ("onboard", "completed"), "dropoff": ("completed",), "no_show": ("no_show",)}
 
 
@@ -68,7 +68,7 @@ class Records:
             self._set(name, status="onboard", vehicle=vehicle, pickup_eta=str(time), alert=alert)
         elif action == "dropoff" and holder == vehicle and status == "onboard":
             self._strike(vehicle, name)
-            self._finish(name, "completed", dropoff_eta=str(time))
+            self._finish(name, "completed", dropoff_eta=str(max(time, int(record["pickup_eta"]))))
         elif action == "no_show" and holder == vehicle and status == "assigned":
             if too_early:
                 return "too_early"
@@ -132,9 +132,10 @@ class Records:
         before = self.requests[name]
         record = self.requests[name] = {key: text for key, text in (before | fields).items() if text is not None}
         self._unsaved.add(name)
-        if any(before.get(key) != record.get(key) for key in ("status", "vehicle", *ANNOUNCED)):
-            told = RideRequest.of(record).model_dump(mode="json") | {"region": self._region}
-            self._outcomes.append((OUTCOMES, encode({"type": "request", "time": self._time, **told})))
+        if any(before.get(key) != record.get(key) for key in ANNOUNCED.intersection(fields)):
+            told = RideRequest.of(record)
+            told.region = self._region  # an id of the user's own does not name it
+            self._outcomes.append((OUTCOMES, f'{{"type":"request","time":"{self._time}",{told.model_dump_json()[1:]}'))
 
     def _strike(self, vehicle: str, name: str, action: str | None = None) -> None:
         """Take a request's stop off a schedule, or with no action both of them."""
@@ -156,8 +157,8 @@ class Records:
                 schedule["version"] += 1
                 self._state.put("schedules", vehicle, encode(schedule))
                 riders = {s["request"]: self.requests[s["request"]].get("rider", "") for s in schedule["stops"]}
-                told = Schedule.of(vehicle, schedule, riders).model_dump(mode="json")
-                yield SCHEDULES, encode(told | {"region": self._region, "time": self._time})
+                told = Schedule.of(vehicle, schedule, riders).model_dump_json()
+                yield SCHEDULES, f'{told[:-1]},"region":"{self._region}","time":"{self._time}"}}'
         self._published = {}
 
 
@@ -165,5 +166,7 @@ def written(time: int) -> str:
     return to_time(time).isoformat().replace("+00:00", "Z")
 
 
-def _gist(schedule: StoredSchedule) -> str:
-    return encode((schedule["stops"], schedule.get("reposition_to")))
+def _gist(schedule: StoredSchedule) -> object:
+    """A place is a tuple, or a list if it has been read from the state."""
+    stops = [(s["request"], s["action"], s["eta"], s["deadline"], *s["place"]) for s in schedule["stops"]]
+    return stops, tuple(schedule.get("reposition_to", ()))
