@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from benchmarks.flink_cluster import FlinkCluster
 from benchmarks.flink_events import record
 from benchmarks.manhattan import NETWORK, Manhattan, read_summary
 from benchmarks.rig import wait_until
-from structride.flink import Region, dispatch
+from structride.flink import Region, Streams, dispatch
 from structride.flink.job import environment
 from structride.flink.replay import Cluster
 from structride.runtime.processes import own_command
@@ -78,22 +79,11 @@ class Trial:
             )
 
     def stream(self) -> None:
-        """An hour of the API's events through `dispatch`, once undisturbed and once with a kill."""
-        counts, expected = record("manhattan", HOUR.load(), self._folder / "events.jsonl")
-        outcomes = Counter(told["status"] for told in map(json.loads, (t for s, t in expected if s == "outcomes")))
-        print(f"In: {dict(counts)}. Out: {dict(Counter(stream for stream, _ in expected))}, {dict(outcomes)}")
-        for name, options in (("stream", {}), ("stream-killed", OFTEN)):
-            began, source = time.perf_counter(), self._source(self._folder / "events.jsonl")
-            job = self._start(name, source, {"manhattan": Region(NETWORK)}, options, idle_seconds=None)
-            if options:
-                self._await_middle(f"{name}/batches", 200)
-                self._cluster.replace_task_manager()
-            job.get_job_execution_result().result()
-            taken = time.perf_counter() - began
-            given = [(s, text) for s in {s for s, _ in expected} for text in self._committed(f"{name}/{s}")]
-            self._require(Counter(given) == Counter(expected), f"{name} gave other output")
-            how = self._restored(str(job.get_job_id())) if options else f"{3600 / taken:.0f} × real time"
-            print(f"{name}: the same {len(given):,} elements in {taken:.1f} s, {how}")
+        """An hour of the API's events through `dispatch`."""
+        self._stream("stream", HOUR, kill=False)
+
+    def stream_kill(self) -> None:
+        self._stream("stream-killed", replace(HOUR, until="18:10"), kill=True)
 
     def idle(self) -> None:
         """With a source that stays open and silent, a request expires. Then come a late event and two bad ones."""
@@ -119,6 +109,21 @@ class Trial:
         codes, late = sorted(code for (code,) in told("refused", "code")), max(told("batches", "late_events"))
         self._require((codes, late) == (["in_the_future", "invalid_input", "invalid_input"], (1,)), f"{codes}, {late}")
         print("Idle source: requests expired by the clock, one event was counted late, and three were refused")
+
+    def _stream(self, name: str, case: Manhattan, *, kill: bool) -> None:
+        counts, expected = record("manhattan", case.load(), file := self._folder / f"{name}.jsonl")
+        print(f"In: {dict(counts)}. Out: {dict(Counter(stream for stream, _ in expected))}", flush=True)
+        began, regions = time.perf_counter(), {"manhattan": Region(NETWORK)}
+        job = self._start(name, self._source(file), regions, OFTEN if kill else {}, idle_seconds=None)
+        if kill:
+            self._await_middle(f"{name}/batches", 40)
+            self._cluster.replace_task_manager()
+        job.get_job_execution_result().result()
+        taken = time.perf_counter() - began
+        given = [(stream, text) for stream in Streams._fields for text in self._committed(f"{name}/{stream}")]
+        self._require(Counter(given) == Counter(expected), f"{name} gave other output")
+        how = self._restored(str(job.get_job_id())) if kill else f"{3600 / taken:.0f} × real time"
+        print(f"{name}: the same {len(given):,} elements in {taken:.1f} s, {how}", flush=True)
 
     def _source(self, path: Path) -> Any:
         return FileSource.for_record_stream_format(StreamFormat.text_line_format(), path.as_uri())
@@ -178,7 +183,7 @@ class Trial:
 
 
 def main() -> None:
-    trials = Trial.same, Trial.kill, Trial.savepoint, Trial.idle, Trial.speed, Trial.stream
+    trials = Trial.same, Trial.kill, Trial.savepoint, Trial.idle, Trial.stream_kill, Trial.speed, Trial.stream
     named: dict[str, Callable[[Trial], None]] = {trial.__name__: trial for trial in trials}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=named, default=list(named))

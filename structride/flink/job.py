@@ -39,7 +39,8 @@ log = logging.getLogger(__name__)
 
 def run_job(cluster: "Cluster", folder: Path, openers: Openers, meanwhile: Callable[[], None]) -> None:
     """Return when it has ended or been stopped. If this program is interrupted, it cancels the job."""
-    logging.getLogger().addFilter(lambda record: record.levelno > logging.INFO)  # PyFlink's notes on its libraries
+    for library in ("apache_beam", "pyflink"):
+        logging.getLogger(library).setLevel(logging.WARNING)
     logging.getLogger("py4j").propagate = False
     logging.getLogger("py4j").addHandler(logging.NullHandler())  # it logs a traceback at Ctrl-C
     try:
@@ -78,11 +79,12 @@ def environment(cluster: "Cluster", folder: Path, regions: int) -> Any:
 def _spread(names: list[str]) -> dict[str, str]:
     """Give the regions keys that lie evenly among Flink's key groups. By their names alone, one task might get all."""
     flink, keys = get_gateway().jvm.org.apache.flink, {}
+    row, group_of = flink.types.Row(1), flink.runtime.state.KeyGroupRangeAssignment.assignToKeyGroup
     for place, name in enumerate(names):
-        row, wanted = flink.types.Row(1), (2 * place + 1) * KEY_GROUPS // (2 * len(names))
+        wanted = (2 * place + 1) * KEY_GROUPS // (2 * len(names))
         for number in count():
             row.setField(0, key := f"{name}.{number}")
-            if flink.runtime.state.KeyGroupRangeAssignment.assignToKeyGroup(row, KEY_GROUPS) == wanted:
+            if group_of(row, KEY_GROUPS) == wanted:
                 keys[name] = key
                 break
     return keys
