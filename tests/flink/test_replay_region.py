@@ -10,6 +10,7 @@ from structride.simulation.replay.results import requests_frame, visits_frame
 from structride.simulation.replay.runner import replay
 from structride.simulation.samples.generated import generate_trips
 from structride.studies.case import Case
+from structride.studies.scenarios import read_regions
 from structride.units import NEVER, ticks
 from tests.flink.keyed_state import Task
 from tests.support.files import write_trips
@@ -65,3 +66,18 @@ def test_what_a_flink_replay_cannot_do_is_refused(case):
     noisy = Case(**vars(case) | {"disturbances": Disturbances(travel_noise=0.2), "settings": Settings()})
     with pytest.raises(InputError, match="cannot replay disturbances"):
         Replay("town", noisy, noisy.load())
+
+
+def test_a_regions_table_overrides_the_flags_and_a_mistake_names_its_place(case, tmp_path):
+    (file := tmp_path / "days.toml").write_text('[a]\n[b]\ntrips = "b.csv"\nalgorithm = "gas"\nmax-wait = 60\n')
+    changed = case.with_flags({"trips": tmp_path / "b.csv", "algorithm": "gas", "max_wait": 60})
+    assert read_regions(file, case) == {"a": case, "b": changed}
+    mistakes = {
+        "[a]\nvehicels = 3": r'\[a\]: "vehicels" .* "vehicles"',
+        "[a]\nmax-wait = -1": r"\[a\]: --max-wait",
+        "vehicles = 3": "a table for each region",
+    }
+    for text, cause in mistakes.items():
+        file.write_text(text)
+        with pytest.raises(InputError, match=cause):
+            read_regions(file, case)
