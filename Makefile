@@ -46,9 +46,10 @@ $(BIN)/pip:
 	@touch $@ .venv/installed
 
 # Flink needs older versions of a few packages, so it has an environment of its own.
+# Only the compiler is pinned there, so that both share their kernels.
 .venv-flink/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-flink
-	grep -vE '^(numpy|pandas|python-dateutil|redis)==' constraints.txt >.venv-flink/constraints.txt
+	grep -E '^(numba|llvmlite)==' constraints.txt >.venv-flink/constraints.txt
 	.venv-flink/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
 		$(subst constraints.txt,.venv-flink/constraints.txt,$(PINS)) --editable '.[flink]' hypothesis pytest pytest-xdist
 	@touch $@
