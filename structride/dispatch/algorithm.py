@@ -29,6 +29,7 @@ class Algorithm(ABC):
     explains = False
     explainer: Explainer | None = None  # of the last batch, if it explains and can say
     live = False  # it dispatches real riders, so a batch must not fail
+    has_plenty = False  # of vehicles, so slack is not worth any driving
     refines = True  # or else it leaves out the steps that a ride can do without, whose kernels are not ready
 
     def __init__(self, city: City, settings: Settings, lap: Lap) -> None:

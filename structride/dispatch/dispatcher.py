@@ -199,6 +199,7 @@ class Dispatcher:
         if bookings.in_use:
             lap("pool")
             bookings.finish_batch(now)
+            self.algorithm.has_plenty = bookings.has_plenty
             lap("search")
         self._unserved.examine(unserved, now)
         if self.algorithm.refuses_at_once and self.state.pool.size[0]:

@@ -209,6 +209,11 @@ class Bookings:
         if self._searches:
             self._live_search.run(now)
 
+    @property
+    def has_plenty(self) -> bool:
+        """Whether the search has found vehicles to spare, and so aims at less driving."""
+        return self._live_search.has_plenty
+
     def take_assigned(self) -> Ints:
         """Return a row of (request, vehicle) for each that has entered a schedule since the last call."""
         assigned, self.progress.assigned = self.progress.assigned, {}

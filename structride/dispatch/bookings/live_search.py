@@ -28,6 +28,7 @@ MOST_ADDED = 0.8  # of a ride's mean driving, if others are moved for a request.
 LONGEST_HOLD, RESERVE = ticks(600), ticks(900)  # a ride waits for a sharer only with its slack beyond the reserve
 LIVELY_RIDES, LIVELY_SPAN = 16, (ticks(300), ticks(7200))  # a sharer is likely if so many came, and not all at once
 SPARE_VEHICLES = 2  # with fewer idle, slack is worth more than driving, so none is spent on savings or waiting
+SHORT_FOR = ticks(3600)  # nor is any for this long after a request has found no place
 
 
 class LiveSearch:
@@ -35,6 +36,7 @@ class LiveSearch:
         """`steps` bound the search for places in one batch, and again the search for savings."""
         self._routes, self._progress, self._state, self._given_steps = routes, progress, routes.state, steps
         self._tried_at: dict[int, int] = {}
+        self._short_until, self.has_plenty = 0, False
         self._recent = deque[int](maxlen=LIVELY_RIDES)  # when the last rides were given vehicles
 
     @property
@@ -49,7 +51,7 @@ class LiveSearch:
             pool.rides[slots],
             list(self._progress.assigned.items())[:MOST_REQUESTS] if self._steps else [],
         )
-        spare = bool(self._steps) and self._has_spare_vehicles()
+        self.has_plenty = spare = bool(self._steps) and now >= self._short_until and self._has_spare_vehicles()
         holds = self._decide_on_holding(len(newcomers), now, spare=spare)
         newcomers = newcomers if spare else []
         around = [self._routes_for(ride, now) for ride in rides]
@@ -72,6 +74,8 @@ class LiveSearch:
             for routes in groups.values():
                 draft.improve(max(self._steps // len(groups), FEWEST_STEPS), routes)
         self._progress.adopt(draft, every=holds)
+        if not all(placed):
+            self._short_until = now + SHORT_FOR
         if any(placed):
             pool.state["leaving"][slots[placed]] = True
             remove_leavers(self._state.graph, pool)

@@ -23,7 +23,8 @@ class Sard(PaperSard):
 
     @property
     def prices(self) -> Prices:
-        return self._forecaster.prices
+        prices = self._forecaster.prices
+        return prices._replace(discount=0.0) if self.has_plenty else prices
 
     def match(self, batch: Batch) -> Moves:
         threads, moves = self._run_rounds(batch), Moves()
