@@ -1,10 +1,7 @@
 """Spends a batch's spare time on the schedules that drivers have, with the planner's search.
 
 It finds places for requests that the rounds have left waiting, among the booked rides too, and then saves driving.
-While a sharer is likely, a ride with much slack stays in the far part for a while, where it is free to move.
 """
-
-from collections import deque
 
 import numpy as np
 
@@ -25,9 +22,7 @@ MOST_REQUESTS = 32  # that are tried in one batch
 RETRY_EVERY = ticks(60)
 FEWEST_STEPS = 20
 MOST_ADDED = 0.8  # of a ride's mean driving, if others are moved for a request. Dearer ones cost later riders more
-LONGEST_HOLD, RESERVE = ticks(600), ticks(900)  # a ride waits for a sharer only with its slack beyond the reserve
-LIVELY_RIDES, LIVELY_SPAN = 16, (ticks(300), ticks(7200))  # a sharer is likely if so many came, and not all at once
-SPARE_VEHICLES = 2  # with fewer idle, slack is worth more than driving, so none is spent on savings or waiting
+SPARE_VEHICLES = 2  # with fewer idle, slack is worth more than driving, so none is spent on savings
 SHORT_FOR = ticks(3600)  # nor is any for this long after a request has found no place
 
 
@@ -37,7 +32,6 @@ class LiveSearch:
         self._routes, self._progress, self._state, self._given_steps = routes, progress, routes.state, steps
         self._tried_at: dict[int, int] = {}
         self._short_until, self.has_plenty = 0, False
-        self._recent = deque[int](maxlen=LIVELY_RIDES)  # when the last rides were given vehicles
 
     @property
     def _steps(self) -> int:
@@ -47,15 +41,10 @@ class LiveSearch:
     def run(self, now: int) -> None:
         pool = self._state.pool
         slots = self._due_slots(now)
-        rides, newcomers = (
-            pool.rides[slots],
-            list(self._progress.assigned.items())[:MOST_REQUESTS] if self._steps else [],
-        )
         self.has_plenty = spare = bool(self._steps) and now >= self._short_until and self._has_spare_vehicles()
-        holds = self._decide_on_holding(len(newcomers), now, spare=spare)
-        newcomers = newcomers if spare else []
+        rides, newcomers = pool.rides[slots], list(self._progress.assigned)[:MOST_REQUESTS] if spare else []
         around = [self._routes_for(ride, now) for ride in rides]
-        around += [self._routes_for(self._routes.find(request)[1], now) for request, _ in newcomers]
+        around += [self._routes_for(self._routes.find(request)[1], now) for request in newcomers]
         if not any(around):
             return
         draft = Draft(self._routes, [route for routes in around for route in routes], now, rides, seed=now)
@@ -73,7 +62,7 @@ class LiveSearch:
             groups = {tuple(sorted(routes.tolist())): routes for routes in among}
             for routes in groups.values():
                 draft.improve(max(self._steps // len(groups), FEWEST_STEPS), routes)
-        self._progress.adopt(draft, every=holds)
+        self._progress.adopt(draft)
         if not all(placed):
             self._short_until = now + SHORT_FOR
         if any(placed):
@@ -91,13 +80,6 @@ class LiveSearch:
         vehicles = self._state.fleet.vehicles
         idle = (vehicles["length"] == 0) & (vehicles["duty"] == Duty.ONLINE) & ~vehicles["resting"]
         return int(idle.sum()) >= SPARE_VEHICLES
-
-    def _decide_on_holding(self, newcomers: int, now: int, *, spare: bool) -> bool:
-        self._recent.extend([now] * newcomers)
-        lively = len(self._recent) == LIVELY_RIDES and LIVELY_SPAN[0] <= now - self._recent[0] <= LIVELY_SPAN[1]
-        holds = lively and spare
-        self._progress.timing = self._progress.timing._replace(longest_hold=LONGEST_HOLD * holds, reserve=RESERVE)
-        return holds
 
     def _due_slots(self, now: int) -> Ints:
         """Leave to the algorithm those that it has chosen not to take, and those that a vehicle has failed."""

@@ -29,8 +29,6 @@ class Timing(NamedTuple):
 
     lead: int  # before a booked pickup
     notice: int  # at the least, before the vehicle has to set off
-    longest_hold: int  # of a ride that is wanted at once, in the hope of a sharer
-    reserve: int  # of its slack, which is never spent on that
 
 
 @kernel
@@ -58,8 +56,7 @@ def pickup_due(stop: Record, timing: Timing) -> tuple[int, int]:
     lead = stop.leg + timing.notice
     if stop.booked:
         return stop.arrival, max(timing.lead, lead)
-    held_until = min(stop.latest - timing.reserve, stop.earliest + timing.longest_hold + stop.leg)
-    return held_until if held_until > stop.arrival else stop.earliest, lead
+    return stop.earliest, lead
 
 
 @kernel

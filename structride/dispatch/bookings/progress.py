@@ -30,7 +30,7 @@ class Progress:
     def __init__(self, routes: Routes, settings: Settings) -> None:
         self._routes, self._state = routes, routes.state
         self.lead, self._notice = ticks(settings.booking_lead), max(NOTICE, 2 * routes.step)
-        self.timing = Timing(self.lead, self._notice, 0, 0)
+        self.timing = Timing(self.lead, self._notice)
         self._due = np.empty(0, DUE)  # [vehicle]
         self.confirmed: set[int] = set()
         self.pins: dict[int, int] = {}  # request -> vehicle

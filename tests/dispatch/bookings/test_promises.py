@@ -276,18 +276,3 @@ def test_a_waiting_booking_is_confirmed_once_a_shift_is_declared():
     day.bookings.set_shifts(0, [Shift(8 * HOUR, 18 * HOUR, 0)], day.now)
     day.run_until(day.now)
     assert day.confirmed == {1}
-
-
-@pytest.mark.parametrize(("earlier", "wait", "held"), [(20, 40, True), (20, 15, False), (3, 40, False)])
-def test_only_a_rider_with_long_slack_on_a_lively_day_waits_for_a_sharer(earlier, wait, held):
-    day = day_with(bus(0), bus(100), bus(150), shift=(0, 18 * HOUR))
-    for number in range(earlier):
-        day.hail(number % 2, 1 - number % 2)
-        day.run_until(day.now + 2 * MINUTE)
-    first = day.hail(0, 20, wait=wait * MINUTE)
-    day.run_until(day.now + 5 * MINUTE)
-    assert (first not in day.assigned_at) == held
-    second = day.hail(0, 20, wait=MINUTE)
-    day.run_until(19 * HOUR)
-    assert (second in day.served()) == held
-    day.audit(day.shifts)
