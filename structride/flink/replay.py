@@ -41,7 +41,7 @@ class Replay:
         _require_supported(case, scenario)
         order, self._case, self._scenario = scenario.arrival_order, case, scenario
         self._requests = as_requests(bookings_of(scenario, case.settings, order, scenario.direct[order]))
-        self.events = events_of(name, scenario, self._requests)
+        self.events = events_of(name, scenario, self._requests, case.settings)
         files = {
             flag: os.path.abspath(path) for flag in ("history", "q_network") if (path := vars(case.settings)[flag])
         }

@@ -48,7 +48,7 @@ class Recipe:
         return ticks(self.clock.clock_seconds(time / TICKS_PER_SECOND)) % ticks(DAY)
 
 
-def events_of(name: str, scenario: Scenario, requests: Records) -> Iterator[tuple[int, str]]:
+def events_of(name: str, scenario: Scenario, requests: Records, settings: Settings) -> Iterator[tuple[int, str]]:
     """Give each event with its time, in order. Vehicles and requests are named by their numbers."""
     network, start = scenario.city.network, scenario.start
     times = np.maximum(scenario.time[requests["number"]], start).tolist()
@@ -59,7 +59,7 @@ def events_of(name: str, scenario: Scenario, requests: Records) -> Iterator[tupl
             capacity=seats, wheelchairs=wheelchairs, luggage=luggage, status="online", shift_ends_at=None
         )
         fields = {"kind": "vehicle", "vehicle": number, "details": details, "node": network.ids[node], "time": start}
-        yield _event(name, times[0], fields)  # since the first batch is that of the first request
+        yield _event(name, start if settings.is_plugin else times[0], fields)  # when the first batch is due
     for time, row in zip(times, requests.tolist(), strict=True):
         number, origin, destination, load, earliest, pickup_deadline, dropoff_deadline, dwell, ride_limit = row
         seats, wheelchairs, luggage, privacy = _counts(load)

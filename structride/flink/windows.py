@@ -38,6 +38,7 @@ class Windows(ABC):
         self.state, self._step, self._origin = state, ticks(settings.batch_seconds), origin
         self.closed = int(state["meta"].get("closed", -NEVER))  # the end of the last window that takes no more events
         self._events = sorted(Event(*json.loads(text)) for text in state["events"].values())  # a heap
+        self._has_begun = state.memory is not None  # the first batch is that of the first event
         checkpoint, network, now = state.checkpoint(), city.network, max(self.closed, 0)
         if state["meta"].get("network", network.fingerprint) != network.fingerprint:
             state.put_all(place_on_map(checkpoint, network))
@@ -61,7 +62,7 @@ class Windows(ABC):
 
     def next_batch(self, *, ending: bool = False) -> int:
         """Return when it is due, or NEVER. With `ending`, no more events will come."""
-        due = min(self.first_waiting, self._next_due(ending))
+        due = min(self.first_waiting, self._next_due(ending) if self._has_begun else NEVER)
         return NEVER if due == NEVER else self._window_of(max(due, self.closed + 1))
 
     def run_until(self, watermark: int) -> Iterator[Output]:
@@ -72,7 +73,7 @@ class Windows(ABC):
             while self.first_waiting <= now:
                 events.append(event := heapq.heappop(self._events))
                 self.state.put("events", str(event.number), None)
-            self.closed, ran = now, True
+            self.closed, self._has_begun, ran = now, True, True
             yield from self._run_batch(events, now)
         if watermark < NEVER:
             self.closed = max(self.closed, self._window_of(watermark + 1) - self._step)

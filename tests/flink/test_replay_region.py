@@ -2,6 +2,7 @@ import functools
 
 import pytest
 
+from structride import Algorithm
 from structride.dispatch.settings import Settings
 from structride.errors import InputError, StructRideError
 from structride.flink.replay import Replay
@@ -14,6 +15,15 @@ from structride.studies.scenarios import read_regions
 from structride.units import NEVER, ticks
 from tests.flink.keyed_state import Task
 from tests.support.files import write_trips
+
+OWN = {"algorithm": f"{__name__}:FirstFit"}
+
+
+class FirstFit(Algorithm):
+    def dispatch(self, batch):
+        for request in batch.requests:
+            for insertion in batch.insertions(request)[:1]:
+                batch.assign(insertion.vehicle, request)
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +43,7 @@ def feed(task, events):
 
 @pytest.mark.parametrize(
     "flags",
-    [{}, {"profile": "town"}, {"algorithm": "gas", "batch_seconds": 7}, {"algorithm": "darm-dprs"}],
+    [{}, {"profile": "town"}, {"algorithm": "gas", "batch_seconds": 7}, {"algorithm": "darm-dprs"}, OWN],
     ids=str,
 )
 def test_a_region_that_is_rebuilt_again_and_again_equals_the_plain_replay(case, flags):
