@@ -3,6 +3,7 @@
 import argparse
 import gzip
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -24,10 +25,10 @@ class Race(NamedTuple):
 RACES = (
     Race("prune-gdp", 2000, 0.5),
     Race("prune-gdp", 5000, 0.5),
-    Race("sard-paper", 2000, 1.5),
-    Race("sard-paper", 5000, 1.5),
-    Race("sard", 2000, 4),
-    Race("sard", 5000, 4),
+    Race("sard-paper", 2000, 1),
+    Race("sard-paper", 5000, 1),
+    Race("sard", 2000, 1),
+    Race("sard", 5000, 1),
     Race("sard-paper", 5000, 3, SHARED / "data/nyc"),
 )
 HEADING = """\
@@ -75,8 +76,13 @@ def main() -> None:
     parser.add_argument("--algorithms", nargs="+", choices=sorted({race.algorithm for race in RACES}))
     parser.add_argument("--day", type=int, default=22, help="of March 2016")
     parser.add_argument("--pairs", type=int, default=5)
+    parser.add_argument("--vehicles", type=int, choices=sorted({race.vehicles for race in RACES}))
+    parser.add_argument("--cores", type=int, help="keep both programs to this many. It needs Linux")
     args = parser.parse_args()
+    if args.cores:
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: args.cores])
     races = [race for race in RACES if race.algorithm in (args.algorithms or [race.algorithm])]
+    races = [race for race in races if args.vehicles in (None, race.vehicles)]
     print(HEADING)
     with tempfile.TemporaryDirectory() as folder:
         binary = build_yardstick(Path(folder))
