@@ -15,7 +15,6 @@ import uvicorn
 from fastapi import FastAPI
 
 from structride.app.console.tiles import Tiles
-from structride.app.main import create_app
 from structride.app.public_url import PublicUrl
 from structride.app.region_flags import Region
 from structride.app.regions import Regions
@@ -34,7 +33,6 @@ from structride.store.layout import DEFAULT_REGION, Keys
 from structride.store.other_regions import other_regions
 from structride.store.server_programs import program_for
 from structride.workers.traffic import Traffic
-from structride.workers.webhooks import Webhooks
 
 Chore = Callable[[], Coroutine[Any, Any, None]]
 
@@ -72,7 +70,11 @@ def serve(
             raise InputError(f"With --public-url, anyone who reaches the proxy could run the fleet. {SET_A_KEY}")
     allow_many_sockets()
     names, opened = [region.name for region in regions], [(region, *region.open_with_places()) for region in regions]
-    webhooks, children = Webhooks(webhook_urls, webhook_secret) if webhook_urls else None, []
+    webhooks, children = None, []
+    if webhook_urls:
+        from structride.workers.webhooks import Webhooks
+
+        webhooks = Webhooks(webhook_urls, webhook_secret)
     with ExitStack() as stack:
 
         def start(name: str, flags: Mapping[str, object], *command: str) -> None:
@@ -98,6 +100,8 @@ def serve(
             if webhooks:
                 flags = {"webhook_url": " ".join(webhook_urls), "webhook_secret": webhook_secret}
                 start("The webhook sender", {**worker_flags, **flags, "region": " ".join(names)}, "webhooks")
+        from structride.app.main import create_app  # only now, so that the routes load while the workers start
+
         parts, url = [], redis
         for region, city, operation in opened:
             traffic = Traffic(

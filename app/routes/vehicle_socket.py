@@ -1,6 +1,7 @@
 """A vehicle's websocket: schedules out, pings and stop reports in."""
 
 import asyncio
+import contextlib
 
 from fastapi import APIRouter, WebSocket
 from pydantic import ValidationError
@@ -54,19 +55,28 @@ async def _converse(socket: WebSocket, vehicle_id: str, watch: Watch, service: S
     pushing = start_pushing(socket, push)
     try:
         # In a task of its own, a ping resumes a few coroutines and not the whole stack of middleware.
-        await asyncio.create_task(_listen(socket, vehicle_id, service))
+        await asyncio.create_task(_listen(socket, vehicle_id, watch, service))
     finally:
         pushing.cancel()
 
 
-async def _listen(socket: WebSocket, vehicle_id: str, service: Service) -> None:
+async def _listen(socket: WebSocket, vehicle_id: str, watch: Watch, service: Service) -> None:
     rate = Rate(service.limits.token_rate)
     while (frame := await socket.receive())["type"] == "websocket.receive":
         if not rate.allows(vehicle_id):
             await turn_away(socket, too_many_messages(rate))
             return
         if answer := await _handle(frame.get("text") or frame.get("bytes") or "", vehicle_id, service):
+            if isinstance(answer, Ack):
+                await _skip_older_schedules(vehicle_id, watch, service)
             await send(socket, answer)
+
+
+async def _skip_older_schedules(vehicle_id: str, watch: Watch, service: Service) -> None:
+    """The feed may lag, and one that it has yet to bring could ask for the finished stop again."""
+    with contextlib.suppress(Unavailable):
+        if schedule := await service.store.schedule(vehicle_id):
+            watch.offer(schedule)
 
 
 async def _handle(text: str | bytes, vehicle_id: str, service: Service) -> Ack | ErrorMessage | None:

@@ -58,7 +58,8 @@ def test_the_wheel_serves_beside_a_users_own_app(deployment, site, tmp_path, cor
     api.register("cab", corner(0, 0))
     api.request_once(api.book(corner(0, 0), corner(12, 12)), "assigned")
     assert "<h1>StructRide</h1>" in api.get("/").text
-    names = [file.name for file in (ROOT / "app" / "web").iterdir() if file.suffix != ".html"]
+    web = ROOT / "app" / "web"
+    names = [file.relative_to(web) for file in web.rglob("*.*") if file.suffix != ".html"]
     assert {api.get(f"/web/{name}").status_code for name in (*names, "leaflet.js", "leaflet.css")} == {200}
 
 
