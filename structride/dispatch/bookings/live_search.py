@@ -42,7 +42,7 @@ class LiveSearch:
         pool = self._state.pool
         slots = self._due_slots(now)
         self.has_plenty = spare = bool(self._steps) and now >= self._short_until and self._has_spare_vehicles()
-        rides, newcomers = pool.rides[slots], list(self._progress.assigned)[:MOST_REQUESTS] if spare else []
+        rides, newcomers = pool.rides[slots], self._newcomers() if spare else []
         around = [self._routes_for(ride, now) for ride in rides]
         around += [self._routes_for(self._routes.find(request)[1], now) for request in newcomers]
         if not any(around):
@@ -75,6 +75,11 @@ class LiveSearch:
         draft = Draft(self._routes, routes, now, ride[None], seed=now)
         draft.keep_next_stops(now + STEADY_WITHIN)
         return draft.times_of(draft.added[0]) if draft.fit(draft.added[0], self._steps) else None
+
+    def _newcomers(self) -> list[int]:
+        """Leave out those on a route with later bookings. It is long to search, and is improved between batches."""
+        routes = ((request, self._routes.current(vehicle)) for request, vehicle in self._progress.assigned.items())
+        return [request for request, route in routes if not (route and route.far["booked"].any())][:MOST_REQUESTS]
 
     def _has_spare_vehicles(self) -> bool:
         vehicles = self._state.fleet.vehicles
