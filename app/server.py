@@ -15,6 +15,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from structride.app.console.tiles import Tiles
+from structride.app.ping_shortcut import ShortcutSocket
 from structride.app.public_url import PublicUrl
 from structride.app.region_flags import Region
 from structride.app.regions import Regions
@@ -123,6 +124,7 @@ def serve(
         config = uvicorn.Config(
             app,
             http=GuardedHttp,
+            ws=ShortcutSocket,
             log_config=None,
             log_level="warning",
             access_log=False,

@@ -35,16 +35,17 @@ TARGETS_MS = {"POST": 50, "Request to schedule": 1000 * (BATCH_SECONDS + 0.5)}
 
 
 def generate(args: argparse.Namespace, url: str, key: str, share: int, shares: int) -> Observations:
-    """Drive one share of the fleet. The first share also sends every request."""
+    """Share 0 sends the requests and drives one vehicle, so that it is not late itself. The others drive the rest."""
     city, seconds = open_city(NETWORK), 60 * args.minutes
     listed = NETWORK / "fleet.csv" if args.vehicles <= LISTED_VEHICLES else None
     whole = make_fleet(city.network, args.vehicles, path=listed, capacity=None, seed=0)
-    fleet = Fleet(whole.ids[share::shares], whole.node[share::shares], whole.capacity[share::shares])
+    own = slice(share, None, shares) if share else slice(1)
+    fleet = Fleet(whole.ids[own], whole.node[own], whole.capacity[own])
     options = TripOptions(scale=args.demand, spread=1)  # the file's times are whole seconds
     trips = read_trips(Manhattan(0).trips, city.network, options, start=PEAK, until=PEAK + seconds, seed=0)
     scenario, linger = Scenario(city, trips, fleet, start_seconds=PEAK), 3 * BATCH_SECONDS
-    if share:
-        scenario.arrival_order, linger = scenario.arrival_order[:1], seconds + 2 * linger
+    if share:  # the first request shows that it is ready, and the last keeps it going
+        scenario.arrival_order, linger = scenario.arrival_order[[0, -1]], 3 * linger
     test = LoadTest(
         scenario, url, speed=1, connect_within=240, api_key=key, ping_seconds=args.ping_seconds, linger_seconds=linger
     )
@@ -65,33 +66,40 @@ def main() -> None:
     args = parser.parse_args()
     shares = math.ceil(args.vehicles / SOCKETS_A_PROCESS)
     spawn = multiprocessing.get_context("spawn")
-    with tempfile.TemporaryDirectory() as name, ProcessPoolExecutor(shares, spawn) as pool, Rig(Path(name)) as rig:
-        rig.start_server({"latency-monitor-threshold": 5})
+    with tempfile.TemporaryDirectory() as name, ProcessPoolExecutor(shares + 1, spawn) as pool, Rig(Path(name)) as rig:
+        rig.start_server({"latency-monitor-threshold": 5, "slowlog-log-slower-than": 500, "slowlog-max-len": 99_999})
         rig.start_worker(f"--network={NETWORK}")
         for _ in range(args.apis or shares):
             rig.start_api(f"--network={NETWORK}")
-        runs = [pool.submit(generate, args, rig.url, rig.api_key, share, shares) for share in range(shares)]
+        runs = [pool.submit(generate, args, rig.url, rig.api_key, share, shares) for share in range(1, shares + 1)]
+        _await_requests(rig, shares, runs)
+        runs.insert(0, pool.submit(generate, args, rig.url, rig.api_key, 0, shares))
+        _await_requests(rig, shares + 1, runs)
         pids = {part.name: part.process.pid for part in (*rig.apis, *rig.workers, *rig.servers)}
         pids |= {f"generator-{n}": each.pid or 0 for n, each in enumerate(multiprocessing.active_children())}
         print("Processes:", ", ".join(f"{part} {pid}" for part, pid in pids.items()), flush=True)
-        _measure(rig, pids, 60 * args.minutes, runs)
+        _measure(rig, pids, 60 * args.minutes)
         held = _judge([run.result() for run in runs])
         _weigh(rig)
     print("The load held." if held else "The load did not hold.")
     sys.exit(not held)
 
 
-def _measure(rig: Rig, pids: dict[str, int], seconds: float, runs: list[Future[Observations]]) -> None:
-    """Print what each process used while requests were being sent."""
+def _counters(rig: Rig) -> Any:
+    return Counter({name: float(total) for name, total in rig.ask(rig.servers[0], "HGETALL", Keys().counters).items()})
 
-    def counters() -> Any:
-        return Counter({k: float(v) for k, v in rig.ask(rig.servers[0], "HGETALL", Keys().counters).items()})
 
-    while counters()["accepted"] <= len(runs) and not any(run.done() for run in runs):
+def _await_requests(rig: Rig, count: int, runs: list[Future[Observations]]) -> None:
+    while _counters(rig)["accepted"] < count and not any(run.done() for run in runs):
         time.sleep(0.5)
+
+
+def _measure(rig: Rig, pids: dict[str, int], seconds: float) -> None:
+    """Print what each process used while requests were being sent."""
     print("Sending requests.", flush=True)
-    rig.ask(rig.servers[0], "LATENCY", "RESET")
-    before, used, batches = counters(), {name: cpu_seconds(pid) for name, pid in pids.items()}, {}
+    for log in ("LATENCY", "SLOWLOG"):
+        rig.ask(rig.servers[0], log, "RESET")
+    before, used, batches = _counters(rig), {name: cpu_seconds(pid) for name, pid in pids.items()}, {}
     began = time.monotonic()
     while (took := time.monotonic() - began) < seconds:
         time.sleep(1)
@@ -100,10 +108,14 @@ def _measure(rig: Rig, pids: dict[str, int], seconds: float, runs: list[Future[O
     print("\n| Process | Share of a core | Memory, MB |\n|---|---|---|")
     for name, pid in pids.items():
         print(f"| {name} | {(cpu_seconds(pid) - used[name]) / took:.1%} | {megabytes(pid):,.0f} |")
-    phases = [(name[6:], total) for name, total in (counters() - before).most_common() if name.startswith("phase:")]
+    phases = [(name[6:], total) for name, total in (_counters(rig) - before).most_common() if name.startswith("phase:")]
     print("\nWorker, ms a batch:", ", ".join(f"{n} {1000 * s * BATCH_SECONDS / took:.0f}" for n, s in phases))
     print("Batch, ms:", spread(list(batches.values()), 50, 99, 100))
-    for cause in ("command", "aof-fsync-always", "fork"):
+    longest = dict[float, float]()
+    for _, second, microseconds, *_ in rig.ask(rig.servers[0], "SLOWLOG", "GET", -1):
+        longest[second // BATCH_SECONDS] = max(longest.get(second // BATCH_SECONDS, 0), microseconds / 1000)
+    print("Redis's longest command in each batch period, ms:", spread(list(longest.values()), 50, 100))
+    for cause in ("aof-fsync-always", "fork"):
         stalls = [length for _, length in rig.ask(rig.servers[0], "LATENCY", "HISTORY", cause)]
         print(f"Redis's {len(stalls)} last seconds with a stall for {cause}, ms:", spread(stalls, 50, 100))
 

@@ -25,6 +25,7 @@ class StoredVehicles:
         self._network, self._positions = dispatcher.city.network, LivePositions(dispatcher, vehicles, slots)
         self.replanned: set[int] = set()  # vehicles to checkpoint whole
         self.moved: list[Ints] = []  # vehicles whose position to store
+        self._stored: dict[int, set[int]] = {}  # the requests in each vehicle's checkpoint
 
     def schedule(self, vehicle: int) -> StoredSchedule:
         stops = self._dispatcher.stops(vehicle)[
@@ -59,6 +60,7 @@ class StoredVehicles:
         """Those that have only moved get their packed rows, and the rest an entry in the checkpoint too."""
         ids, vehicles, replanned = self._network.ids, self._vehicles, self.replanned.union(told)
         changed = replanned.union(silenced) & vehicles.details.keys()
+        requests: dict[int, set[int]] = {}
         moved = np.unique(np.concatenate([np.array(list(changed), np.int64), *self.moved]))
         numbers = sorted(changed.union(self._positions.note(moved, batch).tolist()))
         rows = self._dispatcher.state.fleet.vehicles[numbers]
@@ -70,6 +72,7 @@ class StoredVehicles:
             batch.checkpoint["positions"][name] = encode([ids[node], *when, place, at_stop_since])
             if number in replanned:
                 stops = self._dispatcher.stops(number)[["request", "action", "spare", "moves"]].tolist()
+                requests[number] = {request for request, *_ in stops}
                 plan = {
                     "details": vehicles.details[number],
                     "stops": [
@@ -84,7 +87,23 @@ class StoredVehicles:
             batch.checkpoint["plans"][name] = batch.checkpoint["positions"][name] = None
             self._positions.forget(name, batch)
         batch.positions = self._positions.take_changed()
+        batch.separable = [vehicles.names[number] for number in self._separable(requests)]
+        self._stored |= requests
         self.replanned, self.moved = set(), []
+
+    def _separable(self, requests: dict[int, set[int]]) -> list[int]:
+        """Of vehicles that now have these requests, list those with only new times, a new goal or riders from the pool.
+
+        If their changes are lost, those riders are back in the pool. But what a command has done must be stored with
+        the cursor, a rider who moves with both vehicles, and a schedule with the rest of its route.
+        """
+        fleet, declared = self._dispatcher.state.fleet, self._dispatcher.bookings.routes.declared
+        lost = {number: self._stored.get(number, set()) - now for number, now in requests.items()}
+        moved, numbers = set().union(*lost.values()), np.array(list(requests.keys() - self.replanned), np.int64)
+        in_use = np.arange(fleet.stops.shape[1]) < fleet.vehicles["length"][numbers, None]
+        has_route = fleet.vehicles["committed"][numbers] | (fleet.stops["booked"][numbers] & in_use).any(axis=1)
+        others = (each for each in numbers[~has_route].tolist() if each in self._vehicles.details)
+        return [each for each in others if not (each in declared or lost[each] or requests[each] & moved)]
 
     def restore(self, checkpoint: Checkpoint, rows: dict[str, Records], batch: Batch) -> set[str]:
         """`rows` are the open requests. Return those that are in a schedule."""
@@ -107,6 +126,7 @@ class StoredVehicles:
                 boarding=plan.get("boarding", False),
             )
             scheduled.update(request for request, *_ in plan["stops"])
+            self._stored[number] = set(self._dispatcher.stops(number)["request"].tolist())
         self.moved.append(np.fromiter(self._vehicles.details, np.int64))  # a run of rows is written whole
         for name in checkpoint.slots.keys() - checkpoint.plans.keys():  # an earlier release removed it
             self._positions.forget(name, batch)

@@ -1,11 +1,12 @@
 """A vehicle's websocket: schedules out, pings and stop reports in."""
 
-import asyncio
 import contextlib
+from functools import partial
 
 from fastapi import APIRouter, WebSocket
 from pydantic import ValidationError
 
+from structride.app.ping_shortcut import shortcut
 from structride.app.problems import Refusal, invalid, unavailable, unknown
 from structride.app.regions import AllRegions
 from structride.app.schedule_paths import render_schedule
@@ -52,16 +53,27 @@ async def _converse(socket: WebSocket, vehicle_id: str, watch: Watch, service: S
             await push_next()
 
     await push_next()
-    pushing = start_pushing(socket, push)
+    pushing, rate = start_pushing(socket, push), Rate(service.limits.token_rate)
     try:
-        # In a task of its own, a ping resumes a few coroutines and not the whole stack of middleware.
-        await asyncio.create_task(_listen(socket, vehicle_id, watch, service))
+        with shortcut(socket.scope, partial(_take_ping, vehicle_id, service, rate)):
+            await _listen(socket, vehicle_id, watch, service, rate)
     finally:
         pushing.cancel()
 
 
-async def _listen(socket: WebSocket, vehicle_id: str, watch: Watch, service: Service) -> None:
-    rate = Rate(service.limits.token_rate)
+def _take_ping(vehicle_id: str, service: Service, rate: Rate, text: bytes) -> bool:
+    """Leave whatever needs an answer."""
+    try:
+        ping = PingMessage.model_validate_json(text)
+        service.check_ping(ping)
+    except (ValidationError, Refusal):
+        return False
+    if allowed := rate.allows(vehicle_id):
+        service.add_ping_soon(ping.stored(vehicle_id))
+    return allowed
+
+
+async def _listen(socket: WebSocket, vehicle_id: str, watch: Watch, service: Service, rate: Rate) -> None:
     while (frame := await socket.receive())["type"] == "websocket.receive":
         if not rate.allows(vehicle_id):
             await turn_away(socket, too_many_messages(rate))

@@ -4,7 +4,7 @@ import contextlib
 import json
 import secrets
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import redis
@@ -17,6 +17,7 @@ from structride.store.records import Offer, StoredSchedule, Verdict, encode
 Entry = tuple[str, dict[str, str]]  # a stream entry's id and fields
 
 PAGE = 5000
+SCHEDULES_AT_ONCE = 24  # Redis answers nobody else while it stores them
 ANSWER_KEPT_SECONDS = 10
 PATIENCE_SECONDS = 60  # new requests are refused once a command is this far overdue
 
@@ -46,7 +47,7 @@ class Checkpoint(NamedTuple):
 
 @dataclass
 class Batch:
-    """All that one commit writes. In `checkpoint`, None deletes."""
+    """All that the worker has to store. In `checkpoint`, None deletes."""
 
     time: int = 0
     matched: bool = True  # or else it is no batch, and only carries answers that should not wait for the next
@@ -64,6 +65,22 @@ class Batch:
     set_aside: list[tuple[str, str]] = field(default_factory=list)  # an entry as JSON, and its error
     positions: list[tuple[int, str]] = field(default_factory=list)  # runs of packed rows, and their first slots
     notes: Notes = field(default_factory=Notes)
+    separable: list[str] = field(default_factory=list)  # vehicles without whose changes the rest is still true
+
+    def parts(self) -> list["Batch"]:
+        """Split it into commits, after each of which the store is consistent. Only the last counts as the batch."""
+        if len(self.separable) <= SCHEDULES_AT_ONCE:
+            return [self]
+        checkpoint = {name: dict(fields) for name, fields in self.checkpoint.items()}
+        parts = [first := replace(self, matched=False, schedules=dict(self.schedules), checkpoint=checkpoint)]
+        for number, vehicle in enumerate(self.separable):
+            if number % SCHEDULES_AT_ONCE == 0:
+                parts.append(Batch(self.time, matched=False, pool=self.pool))
+            parts[-1].schedules[vehicle] = first.schedules.pop(vehicle)
+            for name in ("plans", "positions"):
+                parts[-1].checkpoint[name][vehicle] = checkpoint[name].pop(vehicle)
+        first.notes = Notes()
+        return [*parts, Batch(self.time, self.matched, self.seconds, self.phases, pool=self.pool, notes=self.notes)]
 
 
 class WorkerStore:
@@ -152,7 +169,7 @@ class WorkerStore:
             writes.execute()
 
     def commit(self, batch: Batch) -> None:
-        """Store a batch together with how far the streams have been read, or nothing at all.
+        """Store each part of a batch together with how far the streams have been read, or not at all.
 
         Positions go first, a run at a time. They are true whether or not the batch is then stored.
         """
@@ -161,11 +178,12 @@ class WorkerStore:
             if self._put_positions(keys.declared, [self._owner, self.epoch, *run]) is None:
                 raise Superseded
         cursors = {"commands_cursor": self._cursors[keys.commands], "pings_cursor": self._cursors[keys.pings]}
-        text = encode(vars(batch) | cursors | {"positions": None})
-        arguments = self._owner, self.epoch, self._batch + batch.matched, text
-        if self._commit(keys.declared, [*arguments, self._ready_ms, self._ready_ms + 1000 * PATIENCE_SECONDS]) is None:
-            raise Superseded
-        self._batch += batch.matched
+        waits = self._ready_ms, self._ready_ms + 1000 * PATIENCE_SECONDS
+        for part in batch.parts():
+            text = encode(vars(part) | cursors | {"positions": None, "separable": None})
+            if self._commit(keys.declared, [self._owner, self.epoch, self._batch + part.matched, text, *waits]) is None:
+                raise Superseded
+            self._batch += part.matched
 
     def _hold_on(self) -> None:
         """End the epoch with its connection. A server that has restarted or failed over may lack entries we read."""

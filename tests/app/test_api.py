@@ -2,12 +2,14 @@
 
 import json
 import shutil
+import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 
 import jsonschema
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
+from websockets.frames import Frame, Opcode
 
 from tests.support.service import ROOT, Deployment, eventually
 
@@ -180,6 +182,29 @@ def test_a_bad_message_is_answered_and_the_socket_stays_open(api, corner):
         for message, words in messages.items():
             socket.send(message)
             assert words in receive(socket, "error")["detail"]
+
+
+@pytest.mark.parametrize("piece", [1, 5, 97, 10_000])
+def test_a_sockets_messages_may_arrive_in_any_pieces(api, corner, piece):
+    api.register(name := f"pieces-{piece}", corner(12, 0))
+    ping, report = {"type": "ping", **corner(12, 1)}, {"type": "complete", "stop_id": "r.pickup"}
+    texts = [json.dumps(ping), json.dumps(report), json.dumps(ping | {"lat": 0}) + " " * 200, json.dumps(ping)]
+    frames = [*(Frame(Opcode.TEXT, text.encode()) for text in texts), Frame(Opcode.PING, b"")]
+    frames += [Frame(Opcode.TEXT, b'{"type":', fin=False), Frame(Opcode.CONT, b'"dance"}')]
+    frames.append(Frame(Opcode.TEXT, json.dumps(ping | corner(12, 2)).encode() + b" " * 200))
+    data = b"".join(frame.serialize(mask=True) for frame in frames)
+    with socket_of(api, name) as socket:
+        receive(socket, "schedule")
+        for start in range(0, len(data), piece):
+            socket.socket.sendall(data[start : start + piece])
+            time.sleep(0.0005)
+        codes = [receive(socket, "error")["code"] for _ in range(3)]
+        assert codes == ["unknown_stop", "outside_network", "invalid_input"]
+        eventually(lambda: api.json(f"/vehicles/{name}")["location"] == pytest.approx(corner(12, 2)))
+        socket.send("x" * 70_000)
+        with pytest.raises(ConnectionClosed):
+            socket.recv(30)
+    api.set_status(name, "offline")
 
 
 def test_the_socket_of_an_unknown_vehicle_says_so_and_closes(api):

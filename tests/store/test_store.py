@@ -257,6 +257,39 @@ def test_a_batch_of_thousands_commits_and_trims_the_stream_behind_it(store):
     assert json.loads(store.client.hget(KEYS.plans, "8999"))["details"] == DETAILS
 
 
+@pytest.mark.parametrize("stored_parts", range(1, 6))
+def test_a_worker_that_dies_between_the_parts_of_a_batch_loses_and_doubles_nobody(store, monkeypatch, stored_parts):
+    monkeypatch.setattr("structride.store.worker_store.SCHEDULES_AT_ONCE", 2)
+    old, riders = store.new_worker(), ["aboard", "moved", *"abcde"]
+    store.register("shrinks", 4, "6")
+    store.book("aboard", "1", "11", riders=4)
+    store.book("moved", "6", "0", riders=4)
+    old.batch()
+    for number in range(6):
+        store.register(f"van-{number}", 4, "7")
+    old.batch()
+    store.complete_stop("cab", "aboard", "pickup")
+    store.register("shrinks", 1, "6")
+    for name in riders[2:]:
+        store.book(name, "7", "2", riders=4)
+    parts = old.decide().parts()
+    assert [len(part.schedules) for part in parts[1:]] == [2, 2, 1, 0]
+    for part in parts[:stored_parts]:
+        part.separable = []
+        old.worker_store.commit(part)
+        assert (store.status("moved"), store.stops("shrinks")) == ("assigned", [])
+
+    def holders():
+        vehicles = ["cab", "shrinks", *(f"van-{number}" for number in range(6))]
+        return {name: [each for each in vehicles if f"{name}.dropoff" in store.stops(each)] for name in riders}
+
+    told = {name: vehicles for name, vehicles in holders().items() if vehicles}
+    assert len(told) == 2 + min(2 * (stored_parts - 1), 5)
+    store.new_worker().batch()
+    assert holders() == {name: [store.request(name)["vehicle"]] for name in riders} | told
+    assert store.client.hlen(KEYS.bookings) == len(riders)
+
+
 def test_a_worker_whose_connection_was_cut_starts_over(store):
     worker = store.new_worker()
     batch = worker.decide()

@@ -1,6 +1,7 @@
 """A load test's connection to the service: calls that retry, and the service's clock."""
 
 import asyncio
+import contextlib
 import itertools
 import time
 from typing import Any
@@ -9,6 +10,7 @@ import aiohttp
 from prometheus_client.parser import text_string_to_metric_families
 
 from structride.errors import InputError, StructRideError
+from structride.simulation.driver import Message
 from structride.simulation.loadtest.observations import Observations, seconds
 
 # Real seconds.
@@ -31,6 +33,7 @@ class Connection:
         self.urls = itertools.cycle(each.strip().rstrip("/") for each in url.split(","))
         self.authorization = {"Authorization": f"Bearer {api_key.split(',')[0].strip()}"} if api_key else {}
         self.speed, self._offset = 1.0, 0.0
+        self.outbox: asyncio.Queue[tuple[aiohttp.ClientWebSocketResponse, Message]] = asyncio.Queue()
 
     def now(self) -> float:
         """Return service time, in seconds since 1970."""
@@ -57,6 +60,13 @@ class Connection:
             if time.monotonic() > deadline:
                 raise StructRideError(f"{self.url} has failed {method} {path} for {limit} s ({cause}).")
             await asyncio.sleep(RETRY_EVERY)
+
+    async def send_messages(self) -> None:
+        """Serve every socket until cancelled, which costs far less than a task for each."""
+        while True:
+            socket, message = await self.outbox.get()
+            with contextlib.suppress(*NetworkError):
+                await socket.send_json(message)
 
     async def await_ready(self, *, connect_within: float) -> None:
         began = time.monotonic()

@@ -91,7 +91,8 @@ class LoadTest:
                 )
             async with asyncio.TaskGroup() as group:
                 observations.stage = "connecting vehicles"
-                cabs = [group.create_task(collect_garbage_gently(lambda: len(self._cabs)))]
+                chores = collect_garbage_gently(lambda: len(self._cabs)), connection.send_messages()
+                cabs = [group.create_task(chore) for chore in chores]
                 await _for_each(range(len(fleet)), lambda number: self._start_cab(number, group, cabs))
                 await connection.set_clock(self._region)
                 phases = await connection.phase_seconds(self._region)

@@ -22,7 +22,7 @@ class SocketDriver:
         self._id = vehicle_id
         self.connected = asyncio.Event()
         self._driver, self._connection, self._observations = driver, connection, observations
-        self._outbox: asyncio.Queue[Message] = asyncio.Queue()
+        self._socket: aiohttp.ClientWebSocketResponse | None = None
         self._unacknowledged: dict[str, tuple[Message, float]] = {}  # each stop made, and when it began
         self._version = -1
         self._authorization: dict[str, str] = {}
@@ -67,24 +67,19 @@ class SocketDriver:
     async def _converse(self) -> None:
         url = f"{next(self._connection.urls)}{self.path}/schedule"
         async with self._connection.session.ws_connect(url, headers=self._authorization) as socket:
-            self._outbox = asyncio.Queue()
-            self._resend()
-            sending = asyncio.create_task(self._send(socket))
+            self._socket = socket
             try:
+                for stop_id in self._unacknowledged:
+                    self._report(stop_id)
                 async for frame in socket:
                     if frame.type == aiohttp.WSMsgType.TEXT:
                         self._receive(json.loads(frame.data))
             finally:
-                sending.cancel()
+                self._socket = None
 
-    async def _send(self, socket: aiohttp.ClientWebSocketResponse) -> None:
-        with contextlib.suppress(*NetworkError):
-            while True:
-                await socket.send_json(await self._outbox.get())
-
-    def _resend(self) -> None:
-        for stop_id in self._unacknowledged:
-            self._report(stop_id)
+    def _send(self, message: Message) -> None:
+        if self._socket is not None:
+            self._connection.outbox.put_nowait((self._socket, message))
 
     def _receive(self, message: Message) -> None:
         if message["type"] == "schedule":
@@ -101,7 +96,7 @@ class SocketDriver:
 
     def _report(self, stop_id: str) -> None:
         if stop_id in self._unacknowledged:
-            self._outbox.put_nowait({"type": "complete", "stop_id": stop_id})
+            self._send({"type": "complete", "stop_id": stop_id})
 
     def _take_schedule(self, schedule: Message) -> None:
         if schedule["version"] < self._version + self.connected.is_set():
@@ -120,7 +115,7 @@ class SocketDriver:
             self._report(stop["id"])
         if ping and self.connected.is_set():
             self._observations.pings += 1
-            self._outbox.put_nowait(ping)
+            self._send(ping)
         if schedule:
             driver.take_schedule(schedule, now, self._unacknowledged)
         if self._alarm:

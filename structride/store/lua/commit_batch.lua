@@ -1,6 +1,6 @@
 #!lua flags=allow-oom
 -- Returns 1, or nothing if the worker is not the one whose turn it is.
--- Between batches, the worker commits its answers to bookings and proposals in the same way, under the last number.
+-- Answers between batches, and all but the last part of a large batch, are committed under the last batch's number.
 -- Riders and drivers may have acted since the worker read its commands. What they stored first stands.
 local FIGURES_KEPT = 720
 local owner, epoch, number, batch = ARGV[1], ARGV[2], ARGV[3], cjson.decode(ARGV[4])
@@ -102,15 +102,14 @@ for vehicle, schedule in pairs(batch.schedules) do
 end
 
 for name, fields in pairs(batch.checkpoint) do
-  local words, size = {}, 0
+  local words = {HSET = {}, HDEL = {}}
   for field, value in pairs(fields) do
-    if value == cjson.null then
-      redis.call('HDEL', key(name), field)
-    else
-      words[size + 1], words[size + 2], size = field, value, size + 2
-    end
+    table.insert(value == cjson.null and words.HDEL or words.HSET, field)
+    if value ~= cjson.null then table.insert(words.HSET, value) end
   end
-  for first = 1, size, 1000 do redis.call('HSET', key(name), unpack(words, first, math.min(first + 999, size))) end
+  for call, all in pairs(words) do
+    for first = 1, #all, 1000 do redis.call(call, key(name), unpack(all, first, math.min(first + 999, #all))) end
+  end
 end
 
 for _, entry in ipairs(batch.set_aside) do
