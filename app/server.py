@@ -118,7 +118,11 @@ def serve(
             city.network.snap_one(0, 0)
             parts.append((traffic, region.settings, operation))
         app = create_app(
-            lambda: Regions([Service(*each, limits, url) for each in parts]), access, limits, tiles, public_url
+            lambda: Regions([Service(*each, limits, url, clock_speed) for each in parts]),
+            access,
+            limits,
+            tiles,
+            public_url,
         )
         settle()
         config = uvicorn.Config(

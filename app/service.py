@@ -28,7 +28,8 @@ from structride.store.schedule_feed import ScheduleFeed
 from structride.store.watcher import Watcher
 from structride.workers.traffic import CHECK_EVERY_SECONDS, Traffic
 
-GATHER_PINGS_SECONDS = 0.05
+GATHER_PINGS_SECONDS = 0.25  # of service time, since every write waits for the disk
+LEAST_GATHER_SECONDS = 0.05  # of real time
 RIDES_EVERY_SECONDS = 0.5  # positions change with every batch, so there are no events to wait for
 GRANTS_EVERY_SECONDS = 2
 
@@ -36,7 +37,9 @@ log = logging.getLogger(__name__)
 
 
 class Service(RegionRules):
-    def __init__(self, traffic: Traffic, settings: Settings, operation: Operation, limits: Limits, url: str) -> None:
+    def __init__(
+        self, traffic: Traffic, settings: Settings, operation: Operation, limits: Limits, url: str, clock_speed: float
+    ) -> None:
         self._traffic, self.settings, self.operation, self.limits = traffic, settings, operation, limits
         self.region, self.connection = traffic.keys.region, AsyncConnection(url, traffic.keys)
         self.store, self.feed, self.lists = (
@@ -50,6 +53,7 @@ class Service(RegionRules):
         self.finder = Finder(self.connection)
         self._pings: list[StoredPing] = []
         self._has_pings = asyncio.Event()
+        self._gather = max(GATHER_PINGS_SECONDS / max(clock_speed, 1), LEAST_GATHER_SECONDS)
 
     @property
     def city(self) -> City:
@@ -117,4 +121,4 @@ class Service(RegionRules):
                 await self.store.add_pings(pings)
             except Unavailable as error:
                 log.debug("Dropped %d pings: %s", len(pings), error)
-            await asyncio.sleep(GATHER_PINGS_SECONDS)
+            await asyncio.sleep(self._gather)

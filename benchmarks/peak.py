@@ -3,6 +3,7 @@
 import argparse
 import math
 import multiprocessing
+import os
 import re
 import sys
 import tempfile
@@ -46,6 +47,7 @@ def generate(args: argparse.Namespace, url: str, key: str, share: int, shares: i
     scenario, linger = Scenario(city, trips, fleet, start_seconds=PEAK), 3 * BATCH_SECONDS
     if share:  # the first request shows that it is ready, and the last keeps it going
         scenario.arrival_order, linger = scenario.arrival_order[[0, -1]], 3 * linger
+        os.nice(10)  # real phones would take no core from the riders or the service
     test = LoadTest(
         scenario, url, speed=1, connect_within=240, api_key=key, ping_seconds=args.ping_seconds, linger_seconds=linger
     )

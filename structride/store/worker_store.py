@@ -17,7 +17,7 @@ from structride.store.records import Offer, StoredSchedule, Verdict, encode
 Entry = tuple[str, dict[str, str]]  # a stream entry's id and fields
 
 PAGE = 5000
-SCHEDULES_AT_ONCE = 24  # Redis answers nobody else while it stores them
+SCHEDULES_AT_ONCE = 12  # Redis answers nobody else while it stores them
 ANSWER_KEPT_SECONDS = 10
 PATIENCE_SECONDS = 60  # new requests are refused once a command is this far overdue
 

@@ -1,5 +1,6 @@
 """A worker, its standby, an API process and a server, each of which stalls, fills up or dies."""
 
+import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 
@@ -146,3 +147,21 @@ def test_one_of_each_fault_under_load_harms_no_request(tmp_path):
     report = faults.run(tmp_path, faults=6, seed=1)
     assert report["violations"] == dict.fromkeys(report["violations"], 0)
     assert (len(report["faults"]), report["served"] > 50, report["looks_at_schedules"] > 50) == (6, True, True)
+
+
+def test_a_socket_whose_feed_lags_skips_to_the_schedule_without_a_stop_that_it_has_reported(rig, api, corner):
+    api.register("lagging", corner(0, 0))
+    api.request_once(ride := api.book(corner(0, 0), corner(0, 4)), "assigned")
+    server, lost = rig.servers[0], rig.log(rig.apis[0]).count("Lost the events")
+    with api.socket("/vehicles/lagging/schedule") as socket:
+        assert len(receive(socket, "schedule")["stops"]) == 2
+        rig.ask(server, "ACL", "SETUSER", "default", "-xread", "-xrevrange")
+        try:
+            eventually(lambda: rig.log(rig.apis[0]).count("Lost the events") > lost)
+            for left, action in ((1, "pickup"), (0, "dropoff")):
+                socket.send(json.dumps({"type": "complete", "stop_id": f"{ride}.{action}"}))
+                while len(receive(socket, "schedule")["stops"]) > left:
+                    pass
+        finally:
+            rig.ask(server, "ACL", "SETUSER", "default", "+xread", "+xrevrange")
+    assert api.request_now(ride)["status"] == "completed"
