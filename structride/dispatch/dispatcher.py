@@ -13,7 +13,7 @@ from structride.dispatch.settings import Settings
 from structride.dispatch.state.admission import admit, close_batch, expire, take_changed_vehicles
 from structride.dispatch.state.changes import Changes, Refusal
 from structride.dispatch.state.engine_state import EngineState
-from structride.dispatch.state.pool import Obstacle, request_of
+from structride.dispatch.state.pool import REQUEST, Obstacle, request_of
 from structride.dispatch.state.schedules import Duty
 from structride.dispatch.state.stops import ABSENT, DROPOFF, NOBODY, NOWHERE, PICKUP
 from structride.dispatch.tracking import amendments, supervision
@@ -115,7 +115,7 @@ class Dispatcher:
     def add_requests(self, requests: Records) -> None:
         """Put requests in the pool. Those for later go to `bookings` instead."""
         self.state.make_room_for_requests(len(requests))
-        admit(self.state.held, requests, self.eta_errors.margin)
+        admit(self.state.held, np.ascontiguousarray(requests, REQUEST), self.eta_errors.margin)
         self._arrivals += len(requests)
 
     def is_waiting(self, request: int) -> bool:

@@ -7,10 +7,13 @@ Each class of bundle has a kernel beside it that returns `Held(bundle)`. A share
 its key does not cover, and fail to load once one of them had moved.
 """
 
-from typing import Generic, TypeVar
+import functools
+from typing import Any, Generic, TypeVar, cast
 
-from numba import types
+from numba import typeof, types
 from numba.experimental import structref
+
+from structride.kernels.compiling import Function, kernel
 
 Value = TypeVar("Value")
 
@@ -25,3 +28,22 @@ class HeldType(types.StructRef):  # type: ignore[misc]
 
 
 structref.define_proxy(Held, HeldType, ["value"])
+
+
+def batch_kernel(function: Function) -> Function:
+    """Do as `kernel`, for one that only Python calls, in every batch, with a held bundle first.
+
+    Choosing the machine code by every argument's type is most of a call's cost. This goes by the bundle's alone, so the
+    other arguments must always have the same types, and arrays must be contiguous.
+    """
+    compiled: Any = kernel(function)
+    entries: dict[int, tuple[Any, Any]] = {}  # by a type's id, which lasts while the type is kept here
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        kind = arguments[0]._numba_type_
+        if id(kind) not in entries:
+            entries[id(kind)] = compiled.compile(tuple(map(typeof, arguments))), kind
+        return entries[id(kind)][0](*arguments)
+
+    return cast(Function, call)

@@ -7,7 +7,7 @@ import pytest
 from structride.dispatch.algorithm import Algorithm
 from structride.dispatch.lookahead import exchanges
 from structride.dispatch.search import threads
-from structride.dispatch.search.nearby import EVERYONE, ZONES_AT_ONCE, sort_by_zone, with_time_for, within_reach
+from structride.dispatch.search.nearby import ONLY_EVERYONE, ZONES_AT_ONCE, sort_by_zone, with_time_for, within_reach
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.insertion import INFEASIBLE, cheapest_insertion
 from structride.dispatch.state.pool import waiting
@@ -70,7 +70,7 @@ def narrowed(world, slot):
     """Return the vehicles within reach, those of them with time for the pickup, and which can really take the ride."""
     fleet, roads, ride = world.fleet, world.roads, world.pool.rides[slot]
     near, likely = np.empty((2, len(fleet.vehicles)), np.int64)
-    near = near[: within_reach(sort_by_zone(fleet.vehicles, roads.zones, EVERYONE), ride[0], roads, 0, near)]
+    near = near[: within_reach(sort_by_zone(fleet.vehicles, roads.zones, ONLY_EVERYONE)[0], ride[0], roads, 0, near)]
     likely = likely[: with_time_for(ride, near, fleet, roads.times, likely)]
     able = np.empty(len(fleet.vehicles), np.bool_)
     for number in range(len(able)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from structride.dispatch.algorithm import Algorithm, Batch, Lap
 from structride.dispatch.baselines.routing import TASK, Router, best_route, keep_stop, make_router
-from structride.dispatch.search.nearby import EVERYONE, FREED, sort_by_zone, within_reach
+from structride.dispatch.search.nearby import AND_FREED, sort_by_zone, within_reach
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.loads import fits
 from structride.dispatch.state.pool import Obstacle, Pool, waiting
@@ -121,10 +121,7 @@ def _is_pinned(vehicle: Record, stops: Records) -> bool:
 @kernel
 def _find_edges(open_riders: OpenRiders, pool: Pool, fleet: Schedules, roads: Roads, most_vehicles: int) -> Records:
     """Link each rider to the cheapest vehicles that could take it. One that had none tries only the freed."""
-    everyone, freed = (
-        sort_by_zone(fleet.vehicles, roads.zones, EVERYONE),
-        sort_by_zone(fleet.vehicles, roads.zones, FREED),
-    )
+    everyone, freed = sort_by_zone(fleet.vehicles, roads.zones, AND_FREED)
     near, heap = np.empty(len(fleet.vehicles), np.int64), np.empty(len(fleet.vehicles), np.int64)
     edges, used, alone = np.empty(1024, EDGE), 0, np.empty(1, np.int64)
     for rider in range(len(open_riders.riders)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from structride.dispatch.algorithm import Algorithm, Batch, Lap, Moves
 from structride.dispatch.baselines.greedy import place_greedily
-from structride.dispatch.search.nearby import EVERYONE, ByZone, sort_by_zone
+from structride.dispatch.search.nearby import ONLY_EVERYONE, ByZone, sort_by_zone
 from structride.dispatch.search.threads import usable_cores
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.pool import Pool
@@ -39,7 +39,7 @@ class TicketAssign(Algorithm):
     def match(self, batch: Batch) -> Moves:
         now, (pool, _, fleet, roads) = batch.now, batch.state.world
         locks, taken = Tickets(*np.zeros((2, len(fleet.vehicles)), np.int64)), np.zeros(1, np.int64)
-        shared = pool, fleet, sort_by_zone(fleet.vehicles, roads.zones, EVERYONE), now, locks, taken
+        shared = pool, fleet, sort_by_zone(fleet.vehicles, roads.zones, ONLY_EVERYONE)[0], now, locks, taken
         helpers = range(1, min(THREADS, int(pool.size[0]) // REQUESTS_A_THREAD))
         views = [roads._replace(times=counting_afresh(roads.times)) for _ in helpers]
         jobs = [self._helpers.submit(_take_requests, view, *shared) for view in views]

@@ -25,8 +25,8 @@ from structride.dispatch.state.world import World
 from structride.dispatch.tracking.amendments import drop_request
 from structride.kernels.arrays import Flags, Ints, Record, Records, record
 from structride.kernels.atomics import fetch_and_add
-from structride.kernels.compiling import inner, kernel
-from structride.kernels.holding import Held
+from structride.kernels.compiling import inner
+from structride.kernels.holding import Held, batch_kernel
 
 WAVE = 128  # new requests
 MOST_LOOKUPS = 20_000_000  # in one batch's exchanges. No wave begins after that
@@ -71,7 +71,7 @@ def exchange(state: EngineState, shared: SharedSearch, least_gain: int, threads:
     return moves, False
 
 
-@kernel
+@batch_kernel
 def _begin_wave(world: Held[World], shared: SharedSearch, first: int, most: int) -> Records:
     """List the new requests from the `first` on, and index the vehicles that have a waiting rider."""
     pool, _, fleet, _ = world.value
@@ -84,7 +84,7 @@ def _begin_wave(world: Held[World], shared: SharedSearch, first: int, most: int)
     return prospects[first : min(listed, first + most)]
 
 
-@kernel
+@batch_kernel
 def _look_ahead(world: Held[World], shared: SharedSearch, prospects: Records, least_gain: int, taken: Ints) -> None:
     pool, search = world.value.pool, begin_search(world.value, shared)
     now, everyone, fetching = shared.now, shared.everyone, shared.fetching
@@ -105,7 +105,7 @@ def _look_ahead(world: Held[World], shared: SharedSearch, prospects: Records, le
             prospect.taker, prospect.takers_price = _best_taker(_without(holder, search.near[:count]), opening, search)
 
 
-@kernel
+@batch_kernel
 def _exchange_in_turn(world: Held[World], shared: SharedSearch, prospects: Records, least_gain: int) -> Ints:
     """Return a row of (request, new vehicle) for each rider who had been told of another."""
     pool, _, fleet, _ = world.value

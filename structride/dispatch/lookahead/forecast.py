@@ -10,7 +10,7 @@ from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.dispatch.state.world import World
 from structride.kernels.arrays import Ints, Record, Records, record
 from structride.kernels.compiling import inner, kernel
-from structride.kernels.holding import Held
+from structride.kernels.holding import Held, batch_kernel
 from structride.roads.network import Network
 
 MEMORY = 2.0  # mean trips, over which a request's weight falls to 1/e
@@ -57,8 +57,8 @@ def mean_allowance(totals: Record) -> float:
     return float(max(totals["allowance"] / totals["requests"], 1.0))
 
 
-@kernel
-def observe(forecast: Forecast, world: Held[World]) -> int:
+@batch_kernel
+def observe(world: Held[World], forecast: Forecast) -> int:
     """Count the batch's new requests once matched. Return for how long they are remembered, or 0 if there were none."""
     pool, _, fleet, _ = world.value
     count = 0

@@ -46,7 +46,7 @@ class Forecaster:
     def follow(self, batch: Batch) -> None:
         """Learn from a batch that has been matched."""
         now = batch.now
-        if remembered := observe(self._forecast, batch.state.held):
+        if remembered := observe(batch.state.held, self._forecast):
             self._quiet_from = now + remembered
             if self._due == NEVER:
                 self._updated_at, self._due = now - ticks(self._settings.batch_seconds), now

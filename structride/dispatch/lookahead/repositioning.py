@@ -16,7 +16,7 @@ from structride.dispatch.state.stops import NOBODY, NOWHERE
 from structride.dispatch.state.world import World
 from structride.kernels.arrays import Floats, Ints, Records, record
 from structride.kernels.compiling import inner, kernel
-from structride.kernels.holding import Held
+from structride.kernels.holding import Held, batch_kernel
 from structride.roads.routing.travel_times import TravelTimes, time_from, time_to
 from structride.roads.traffic import CLOSED
 
@@ -33,33 +33,37 @@ BALANCE = record(
     rivals=np.float64,  # the empty vehicles that requests within reach will need
     stake=np.float64,  # the penalty of its own share of them, in ticks
     risk=np.float64,  # the penalty that one more vehicle of cover would save
-    worth=np.float64,  # of one more vehicle in the zone
+    reached_by=np.int32,  # how many zones are within reach of it
     standing=np.int32,  # the first of a list of vehicles that may be moved, or NOBODY
-    settled=np.bool_,  # no move to it pays
+    wanting=np.bool_,  # it has a stake, and a move to it may yet pay
 )
 
 
 class Plan(NamedTuple):
     zones: Records
+    worth: Floats  # [zone]: of one more vehicle there
+    chances: Floats  # [target]: of its sources within reach, nearest first
     next_standing: Ints  # [vehicle]
     zone_times: ZoneTimes
     reach: float
 
 
-@kernel
+@batch_kernel
 def plan_moves(world: Held[World], forecast: Forecast, zone_times: ZoneTimes, now: int, penalty: float) -> None:
     """Send vehicles to the zone where one is worth most, for as long as that pays. None is turned round on its way."""
     totals, fleet, times = forecast.totals[0], world.value.fleet, world.value.roads.times
     zones = np.zeros(len(forecast.zones), BALANCE)
-    plan = Plan(zones, np.empty(len(fleet.vehicles), np.int64), zone_times, REACH * mean_allowance(totals))
+    worth, chances = np.zeros(len(zones)), np.empty((len(zones), len(zones)))
+    next_standing = np.empty(len(fleet.vehicles), np.int64)
+    plan = Plan(zones, worth, chances, next_standing, zone_times, REACH * mean_allowance(totals))
     _count_supply(plan, fleet, forecast, now)
     _weigh_demand(plan, forecast, penalty)
     while True:
-        target = _neediest(zones, LEAST_WORTH * mean_trip(totals))
+        target = _neediest(plan, LEAST_WORTH * mean_trip(totals))
         if target == NOWHERE:
             return
         source = _best_source(plan, target, SETTING_OFF * mean_allowance(totals))
-        zones[target].settled = source == NOWHERE or not _move(plan, source, target, fleet, forecast, times)
+        zones[target].wanting = source != NOWHERE and _move(plan, source, target, fleet, forecast, times)
 
 
 @kernel
@@ -111,9 +115,12 @@ def _weigh_demand(plan: Plan, forecast: Forecast, penalty: float) -> None:
             chance = _chance(plan, target, source)
             if chance <= 0:
                 break
+            plan.chances[target, zone.reached_by] = chance
+            zone.reached_by += 1
             zone.cover += chance * plan.zones[source].supply
             zone.rivals += chance * forecast.zones[source].need * ahead
         zone.stake = CAUTION * penalty * demand.direct / demand.requests * demand.need * ahead
+        zone.wanting = zone.stake != 0
         _reassess(plan, target)
 
 
@@ -131,11 +138,9 @@ def _reassess(plan: Plan, target: int) -> None:
     short = (1 - surplus / np.sqrt(zone.rivals + 1 + surplus**2)) / 2  # the chance of it, with long tails
     change = zone.stake * short / (zone.rivals + 1) - zone.risk
     zone.risk += change
-    for source in plan.zone_times.sources[target]:
-        chance = _chance(plan, target, source)
-        if chance <= 0:
-            break
-        plan.zones[source].worth += chance * change
+    sources, chances = plan.zone_times.sources[target], plan.chances[target]
+    for place in range(zone.reached_by):
+        plan.worth[np.uint64(sources[place])] += chances[place] * change
 
 
 @inner
@@ -150,11 +155,12 @@ def _add_supply(plan: Plan, source: int, vehicles: int) -> None:
 
 
 @inner
-def _neediest(zones: Records, least: float) -> int:
+def _neediest(plan: Plan, least: float) -> int:
     best = NOWHERE
-    for number in range(len(zones)):
-        if zones[number].worth > least and zones[number].stake and not zones[number].settled:
-            best, least = number, zones[number].worth
+    for number in range(len(plan.zones)):
+        worth = plan.worth[number] if plan.zones[number].wanting else 0.0
+        if worth > least:
+            best, least = number, worth
     return best
 
 
@@ -163,8 +169,8 @@ def _best_source(plan: Plan, target: int, setting_off: float) -> int:
     """Choose the zone whose vehicle would gain the most for each tick that it drives."""
     best, most = NOWHERE, 0.0
     for source in range(len(plan.zones)):
-        gain, drive = plan.zones[target].worth - plan.zones[source].worth, plan.zone_times.time[target, source]
-        if gain > max(drive, most * (drive + setting_off)) and plan.zones[source].standing != NOBODY:
+        gain, drive = plan.worth[target] - plan.worth[source], plan.zone_times.time[target, source]
+        if (gain > drive) & (gain > most * (drive + setting_off)) & (plan.zones[source].standing != NOBODY):
             best, most = source, gain / (drive + setting_off)
     return best
 
@@ -174,7 +180,7 @@ def _move(plan: Plan, source: int, target: int, fleet: Schedules, forecast: Fore
     """Send the source's nearest vehicle, unless it would then be wanted back."""
     _add_supply(plan, source, -1)
     _add_supply(plan, target, 1)
-    if plan.zones[target].worth >= plan.zones[source].worth:
+    if plan.worth[target] >= plan.worth[source]:
         goal = _most_central(forecast.recent[target, : min(forecast.zones[target].origins, RECENT)], times)
         number = _take_nearest(plan, source, goal, fleet.vehicles, times)
         if number != NOBODY:

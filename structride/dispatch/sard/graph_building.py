@@ -14,8 +14,8 @@ from structride.dispatch.state.world import World
 from structride.kernels.arrays import Floats, Ints, Records
 from structride.kernels.atomics import fetch_and_add
 from structride.kernels.bits import lowest_bit
-from structride.kernels.compiling import inner, kernel
-from structride.kernels.holding import Held
+from structride.kernels.compiling import inner
+from structride.kernels.holding import Held, batch_kernel
 from structride.roads.routing.travel_times import TravelTimes, time_from, time_to
 from structride.roads.zones import zone_of
 
@@ -37,7 +37,7 @@ def link_new_requests(world: Held[World], sharing: Sharing, threads: Threads = A
     _mirror(world)
 
 
-@kernel
+@batch_kernel
 def _test_pairs(held: Held[World], now: int, capacity: int, least_cosine: float, taken: Ints) -> None:
     """Test each new request against all that came before it. Only its own row is written, so threads can share them."""
     world, sharing = held.value, Sharing(now, capacity, least_cosine)
@@ -84,7 +84,7 @@ def _link(world: World, slot: int, earlier: Ints, new_goes_first: bool, sharing:
             graph.neighbours[slot, other >> 6] |= 1 << (other & 63)
 
 
-@kernel
+@batch_kernel
 def _mirror(world: Held[World]) -> None:
     """Give each new edge its other end. Oldest first, a new request's row holds only its own edges when it is read."""
     pool, graph, _, _ = world.value

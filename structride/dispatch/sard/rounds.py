@@ -14,8 +14,8 @@ from structride.dispatch.state.shareability import ShareabilityGraph
 from structride.dispatch.state.stops import NOBODY, PICKUP
 from structride.dispatch.state.world import World
 from structride.kernels.arrays import Ints
-from structride.kernels.compiling import inner, kernel
-from structride.kernels.holding import Held
+from structride.kernels.compiling import inner
+from structride.kernels.holding import Held, batch_kernel
 from structride.roads.routing.travel_times import TravelTimes
 
 ROUNDS, CAPPED_POOLS, CAPPED_TREES = range(3)
@@ -33,7 +33,7 @@ class Offers(NamedTuple):
     made: Ints  # one number
 
 
-@kernel
+@batch_kernel
 def run_rounds(
     world: Held[World],
     shared: SharedSearch,

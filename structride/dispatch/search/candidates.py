@@ -17,7 +17,7 @@ from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.atomics import fetch_and_add
 from structride.kernels.compiling import inner, kernel
 from structride.kernels.heap import entry, item_of, pop, push
-from structride.kernels.holding import Held
+from structride.kernels.holding import Held, batch_kernel
 from structride.kernels.locks import acquire, release
 from structride.roads.city import Roads
 from structride.roads.routing.travel_times import TravelTimes
@@ -46,7 +46,7 @@ def begin_search(world: World, shared: SharedSearch) -> Search:
     return Search(shared.now, world.fleet, world.roads, shared.prices, near, likely, scratch)
 
 
-@kernel
+@batch_kernel
 def rank_candidates(world: Held[World], shared: SharedSearch, worst_first: bool, taken: Ints) -> None:
     """Queue by price the vehicles of each request that this thread takes.
 

@@ -10,11 +10,18 @@ from structride.kernels.arrays import Ints, Record, Records, record
 from structride.kernels.bits import lowest_bit
 from structride.kernels.compiling import inner, kernel
 from structride.roads.city import Roads
-from structride.roads.routing.travel_times import TravelTimes, expect_times, time_from, time_to
+from structride.roads.routing.travel_times import (
+    TravelTimes,
+    count_lookups,
+    expect_times,
+    time_to,
+    uncounted_from,
+    uncounted_to,
+)
 from structride.roads.zones import Zones, zone_of
 
 VEHICLE_PLACE = record(ready=np.int64, node=np.uint32, vehicle=np.uint32)
-EVERYONE, FREED = np.False_, np.True_  # numba would compile once for each of Python's own
+ONLY_EVERYONE, AND_FREED = np.False_, np.True_  # numba would compile once for each of Python's own
 ZONES_AT_ONCE = 32
 
 
@@ -26,28 +33,33 @@ class ByZone(NamedTuple):
 
 
 @kernel
-def sort_by_zone(vehicles: Records, zones: Zones, takes_freed: np.bool_) -> ByZone:
-    """Index the available vehicles. With `takes_freed`, index only those that are `freed`, and clear that mark."""
-    first, chosen, count = np.zeros(len(zones.least_time) + 2, np.uint32), np.empty(len(vehicles), VEHICLE_PLACE), 0
+def sort_by_zone(vehicles: Records, zones: Zones, takes_freed: np.bool_) -> tuple[ByZone, ByZone]:
+    """Index the available vehicles. With `takes_freed`, also index those that are `freed`, and clear that mark."""
+    everyone, freed = np.empty(len(vehicles), VEHICLE_PLACE), np.empty(len(vehicles), VEHICLE_PLACE)
+    count = taken = 0
     for number in range(len(vehicles)):
         vehicle = vehicles[number]
-        if takes_freed:
-            if not vehicle.freed:
-                continue
-            vehicle.freed = False
-        seen = chosen[np.uint64(count)]
+        available, seen = is_available(vehicle), everyone[np.uint64(count)]
         seen.ready, seen.node, seen.vehicle = vehicle.ready, vehicle.node, number
-        count += is_available(vehicle)
-    for seen in chosen[:count]:
+        if takes_freed and vehicle.freed:
+            vehicle.freed, freed[taken] = False, seen
+            taken += available
+        count += available
+    return _by_zone(everyone[:count], zones), _by_zone(freed[:taken], zones)
+
+
+@kernel
+def _by_zone(unsorted: Records, zones: Zones) -> ByZone:
+    first, places = np.zeros(len(zones.least_time) + 2, np.uint32), np.empty(len(unsorted), VEHICLE_PLACE)
+    for seen in unsorted:
         first[np.uint64(zone_of(zones, seen.node) + 2)] += 1
     for zone in range(1, len(first)):
         first[zone] += first[zone - 1]
-    places = np.empty(count, VEHICLE_PLACE)
-    for seen in chosen[:count]:
+    for seen in unsorted:
         after = np.uint64(zone_of(zones, seen.node) + 1)
-        entry = places[first[after]]
-        entry.ready, entry.node, entry.vehicle = seen.ready, seen.node, seen.vehicle
-        first[after] += 1
+        place = first[after]
+        first[after] = place + 1
+        places[place].ready, places[place].node, places[place].vehicle = seen.ready, seen.node, seen.vehicle
     return ByZone(first, places)
 
 
@@ -80,9 +92,13 @@ def within_reach(index: ByZone, pickup: Record, roads: Roads, now: int, found: I
         while near:
             start, beyond = lowest_bit(near), near + (near & -near)
             near &= beyond
-            for entry in index.places[index.first[base + start] : index.first[base + lowest_bit(beyond)]]:
-                found[np.uint64(count)] = entry.vehicle
-                count += entry.ready + time_to(roads.times, node, entry.node) <= deadline
+            first, end = index.first[np.uint64(base + start)], index.first[np.uint64(base + lowest_bit(beyond))]
+            count_lookups(roads.times, end - first)
+            for place in range(first, end):
+                entry = index.places[np.uint64(place)]
+                vehicle, arrival = entry.vehicle, entry.ready + uncounted_to(roads.times, node, entry.node)
+                found[np.uint64(count)] = vehicle
+                count += arrival <= deadline
     return count
 
 
@@ -137,13 +153,14 @@ def with_time_for(ride: Records, nearby: Ints, fleet: Schedules, times: TravelTi
         if in_doubt == 0:
             break
         tried, in_doubt = in_doubt, 0
+        count_lookups(times, 3 * tried)
         for place in range(tried):
             number = np.uint64(nearby[place])
             vehicle, stop = fleet.vehicles[number], fleet.stops[number, position]  # past the end, any node will do
             node, leaves, _ = departure(vehicle, fleet.stops[number], position)
-            by_way_of = leaves + time_to(times, origin, node) + dwell + time_from(times, origin, stop.node)
+            by_way_of = leaves + uncounted_to(times, origin, node) + dwell + uncounted_from(times, origin, stop.node)
             suits = (position >= vehicle.length) | (by_way_of <= stop.latest)
-            may_later = stop.arrival + stop.dwell + time_to(times, origin, stop.node) <= deadline
+            may_later = stop.arrival + stop.dwell + uncounted_to(times, origin, stop.node) <= deadline
             count, in_doubt = _sort_out(nearby, place, found, count, in_doubt, suits, may_later)
     for busy in found[idle:count]:
         expect_times(times, ride[DROPOFF].node, fleet.stops[busy, 0].node)

@@ -7,7 +7,7 @@ import numpy as np
 from structride.dispatch.state.insertion import INFEASIBLE, Insertion, cheapest_insertion, insert
 from structride.dispatch.state.loads import spare_seats
 from structride.dispatch.state.schedules import Schedules, copy_into, driving_time
-from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP
+from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP, halt
 from structride.kernels.arrays import Floats, Record, Records
 from structride.kernels.compiling import inner
 from structride.roads.routing.travel_times import TravelTimes
@@ -70,9 +70,26 @@ def _discount(vehicle: Record, stops: Records, prices: Prices) -> float:
     total, load = 0.0, vehicle.aboard
     for position in range(vehicle.length):
         stop = stops[position]
-        slack, spare = float(stop.latest - stop.arrival), spare_seats(load, vehicle.capacity)
-        total += stop.leg * slack * spare / ((slack + prices.half_slack) * (spare + 1))
+        total += _shareable_part(stop.leg, stop.latest - stop.arrival, spare_seats(load, vehicle.capacity), prices)
         load = stop.load
+    return prices.discount * total
+
+
+@inner
+def _shareable_part(leg: int, slack: int, spare: int, prices: Prices) -> float:
+    return leg * float(slack) * spare / ((slack + prices.half_slack) * (spare + 1))
+
+
+@inner
+def _discount_alone(vehicle: Record, ride: Records, driving: int, prices: Prices) -> float:
+    """Most candidates have nothing else to do, and their two legs need no trial schedule."""
+    pickup, dropoff = ride[PICKUP], ride[DROPOFF]
+    carrying = dropoff.leg + halt(vehicle, pickup.node, dropoff.node)
+    arrival = max(vehicle.ready + driving - carrying, pickup.earliest)
+    slack = dropoff.deadline - (arrival + pickup.dwell + carrying)
+    first_slack = min(max(min(pickup.deadline, vehicle.shift_end) - arrival, 0), slack)
+    total = _shareable_part(driving - carrying, first_slack, spare_seats(0, vehicle.capacity), prices)
+    total += _shareable_part(carrying, slack, spare_seats(pickup.change, vehicle.capacity), prices)
     return prices.discount * total
 
 
@@ -86,6 +103,8 @@ def _discount_after(
     scratch: Schedules,
     times: TravelTimes,
 ) -> float:
+    if vehicle.length == 0 and not vehicle.committed and ride[DROPOFF].earliest <= ride[PICKUP].earliest:
+        return _discount_alone(vehicle, ride, insertion.cost, prices)
     copy_into(scratch, 0, vehicle, stops)
     insert(scratch.vehicles[0], scratch.stops[0], ride, insertion, times)
     return _discount(scratch.vehicles[0], scratch.stops[0], prices)

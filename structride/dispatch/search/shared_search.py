@@ -9,12 +9,12 @@ import numpy as np
 from numba import types
 from numba.experimental import structref
 
-from structride.dispatch.search.nearby import EVERYONE, FREED, VEHICLE_PLACE, ByZone, sort_by_zone
+from structride.dispatch.search.nearby import AND_FREED, VEHICLE_PLACE, ByZone, sort_by_zone
 from structride.dispatch.search.pricing import Prices
 from structride.dispatch.state.world import World
 from structride.kernels.arrays import Ints
 from structride.kernels.compiling import kernel
-from structride.kernels.holding import Held
+from structride.kernels.holding import Held, batch_kernel
 from structride.kernels.locks import Tickets
 
 
@@ -58,12 +58,11 @@ def set_prices(shared: SharedSearch, prices: Prices) -> None:
     shared.prices = prices
 
 
-@kernel
+@batch_kernel
 def begin_batch(world: Held[World], shared: SharedSearch, now: int) -> None:
     pool, _, fleet, roads = world.value
     shared.now = now
-    shared.everyone = sort_by_zone(fleet.vehicles, roads.zones, EVERYONE)
-    shared.freed = sort_by_zone(fleet.vehicles, roads.zones, FREED)
+    shared.everyone, shared.freed = sort_by_zone(fleet.vehicles, roads.zones, AND_FREED)
     start, length = np.zeros(len(pool.order), np.int64), np.zeros(len(pool.order), np.int64)
     shared.queues = Queues(np.empty(0, np.int64), start, length)
 

@@ -8,10 +8,10 @@ from structride.dispatch.state.stops import NOBODY, PICKUP
 from structride.dispatch.state.world import World
 from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.compiling import inner, kernel
-from structride.kernels.holding import Held
+from structride.kernels.holding import Held, batch_kernel
 
 
-@kernel
+@batch_kernel
 def admit(world: Held[World], requests: Records, margin: int) -> None:
     pool, times = world.value.pool, world.value.roads.times
     for request in requests:
@@ -23,7 +23,7 @@ def admit(world: Held[World], requests: Records, margin: int) -> None:
         state.obstacle, state.barred = Obstacle.NO_VEHICLE_NEAR.value, NOBODY
 
 
-@kernel
+@batch_kernel
 def expire(world: Held[World], now: int) -> Ints:
     """Remove the requests whose pickup deadline has passed, and return a row of (request, obstacle) for each."""
     pool, graph, _, _ = world.value
@@ -48,7 +48,7 @@ def _obstacle(pickup: Record, state: Record) -> int:
     return Obstacle.NOT_CONSIDERED.value if state.new else int(state.obstacle)
 
 
-@kernel
+@batch_kernel
 def close_batch(world: Held[World]) -> tuple[Ints, Ints]:
     """Remove the assigned requests from the pool.
 

@@ -6,7 +6,7 @@ A `ride` is the request's own two-stop schedule, so its drop-off's leg is the di
 from typing import NamedTuple
 
 from structride.dispatch.state.loads import fits
-from structride.dispatch.state.schedules import departure, is_back_in_time, measure_leg, retime
+from structride.dispatch.state.schedules import departure, is_back_in_time, measure_leg, measure_leg_after, retime
 from structride.dispatch.state.stops import ABSENT, DROPOFF, NO_LIMIT, NOWHERE, PICKUP, halt
 from structride.dispatch.state.waiting import boarding_of
 from structride.kernels.arrays import Record, Records
@@ -136,6 +136,9 @@ def insert(vehicle: Record, stops: Records, ride: Records, insertion: Insertion,
     vehicle.goal = NOWHERE
     if insertion.pickup == 0:
         vehicle.at_stop_since = NEVER
-    for position in (insertion.pickup, insertion.pickup + 1, insertion.dropoff + 1, insertion.dropoff + 2):
-        measure_leg(vehicle, stops, position, times)
+    measure_leg(vehicle, stops, insertion.pickup, times)
+    measure_leg_after(vehicle, stops, insertion.pickup, times)
+    if insertion.dropoff > insertion.pickup:
+        measure_leg(vehicle, stops, insertion.dropoff + 1, times)
+    measure_leg_after(vehicle, stops, insertion.dropoff + 1, times)
     retime(vehicle, stops)

@@ -102,10 +102,22 @@ def departure(vehicle: Record, stops: Records, position: int) -> tuple[int, int,
 @inner
 def measure_leg(vehicle: Record, stops: Records, position: int, times: TravelTimes) -> None:
     """The position after the last stop stands for the way on to the vehicle's later work."""
+    _measure_leg(vehicle, stops, position, False, times)
+
+
+@inner
+def measure_leg_after(vehicle: Record, stops: Records, position: int, times: TravelTimes) -> None:
+    """Measure the next leg from this stop's end, whose times a search has just read."""
+    _measure_leg(vehicle, stops, position + 1, True, times)
+
+
+@inner
+def _measure_leg(vehicle: Record, stops: Records, position: int, from_start: bool, times: TravelTimes) -> None:
     if position < vehicle.length + vehicle.committed:
         before = stops[position - 1].node if position else vehicle.node
         node = stops[position].node if position < vehicle.length else vehicle.next_node
-        leg = time_to(times, node, before) + (halt(vehicle, before, node) if position else 0)
+        leg = time_from(times, before, node) if from_start else time_to(times, node, before)
+        leg += halt(vehicle, before, node) if position else 0
         if position < vehicle.length:
             stops[position].leg = leg
         else:

@@ -14,8 +14,8 @@ from structride.dispatch.state.schedules import (
 from structride.dispatch.state.stops import DROPOFF, NOWHERE, PICKUP
 from structride.dispatch.state.world import World
 from structride.kernels.arrays import Ints, Record, Records
-from structride.kernels.compiling import inner, kernel
-from structride.kernels.holding import Held
+from structride.kernels.compiling import inner
+from structride.kernels.holding import Held, batch_kernel
 from structride.kernels.prefetching import prefetch
 from structride.roads.city import Roads
 from structride.roads.routing.travel_times import TravelTimes, expect_edge, next_edge
@@ -25,7 +25,7 @@ from structride.units import NEVER, ticks
 RETELL_DRIFT = ticks(10)  # a vehicle is told its ETAs again once they have moved this far
 
 
-@kernel
+@batch_kernel
 def advance(world: Held[World], now: int, lock_within: int) -> None:
     """Move every vehicle to the first node of its path that it reaches at or after `now`.
 

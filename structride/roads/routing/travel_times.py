@@ -47,6 +47,11 @@ def _table_expect_times(times: Table, node: int, other: int) -> int:
     return 0
 
 
+def _table_expect_to(times: Table, target: int, source: int) -> int:
+    prefetch(times.inward, target * len(times.inward) + source)
+    return 0
+
+
 def _table_expect_edge(times: Table, target: int, source: int) -> int:
     prefetch(times.turn, target * len(times.turn) + source)
     return 0
@@ -68,23 +73,30 @@ def _labels_edge(times: Labels, graph: Graph, target: int, source: int) -> int:
     return choose_edge(label_time, times, times.knots, graph, target, source)
 
 
-_from = by_type({Table: _table_from, Labels: _labels_from})
-_to = by_type({Table: _table_to, Labels: _labels_to})
+uncounted_from = by_type({Table: _table_from, Labels: _labels_from})
+uncounted_to = by_type({Table: _table_to, Labels: _labels_to})
 _edge = by_type({Table: _table_edge, Labels: _labels_edge})
 _expect_times = by_type({Table: _table_expect_times, Labels: _labels_expect})
+_expect_to = by_type({Table: _table_expect_to, Labels: _labels_expect})
 _expect_edge = by_type({Table: _table_expect_edge, Labels: _labels_expect})
 
 
 @inner
 def time_from(times: TravelTimes, source: int, target: int) -> int:
     times.lookups[0] += 1
-    return _from(times, source, target)
+    return uncounted_from(times, source, target)
 
 
 @inner
 def time_to(times: TravelTimes, target: int, source: int) -> int:
     times.lookups[0] += 1
-    return _to(times, target, source)
+    return uncounted_to(times, target, source)
+
+
+@inner
+def count_lookups(times: TravelTimes, lookups: int) -> None:
+    """A tight loop calls this once, and reads `uncounted_from` and `uncounted_to`."""
+    times.lookups[0] += lookups
 
 
 @inner
@@ -97,6 +109,11 @@ def next_edge(times: TravelTimes, graph: Graph, target: int, source: int) -> int
 def expect_times(times: TravelTimes, node: int, other: int) -> None:
     """Say that the times between a node and those numbered near another are about to be read."""
     _expect_times(times, node, other)
+
+
+@inner
+def expect_time_to(times: TravelTimes, target: int, source: int) -> None:
+    _expect_to(times, target, source)
 
 
 @inner

@@ -10,7 +10,7 @@ from structride.dispatch.state.stops import NOWHERE
 from structride.dispatch.tracking.movement import finish_stop
 from structride.kernels.arrays import Ints, Records, record
 from structride.kernels.compiling import inner, kernel
-from structride.kernels.holding import Held
+from structride.kernels.holding import Held, batch_kernel
 from structride.kernels.prefetching import prefetch
 from structride.roads.routing.travel_times import TravelTimes, counting_afresh, time_to
 from structride.simulation.replay.visits import NO_REQUEST, VIA, Log, log_visit, start_log
@@ -86,7 +86,7 @@ def _hold(journeys: Journeys) -> Held[Journeys]:
     return Held(journeys)
 
 
-@kernel
+@batch_kernel
 def _drive_until(held: Held[Journeys], now: int) -> None:
     journeys = held.value
     log, fleet, times = journeys.log, journeys.fleet, journeys.times
@@ -110,7 +110,7 @@ def _drive_until(held: Held[Journeys], now: int) -> None:
                 journeys.errand[number].node, journeys.due[number] = NOWHERE, NEVER
 
 
-@kernel
+@batch_kernel
 def _follow(held: Held[Journeys], changed: Ints) -> None:
     journeys = held.value
     log, fleet, times = journeys.log, journeys.fleet, journeys.times

@@ -10,7 +10,7 @@ import numpy as np
 from structride.dispatch.baselines.darm_dprs.cells import Grid
 from structride.dispatch.baselines.greedy import least_added
 from structride.dispatch.search.candidates import obstacle_among
-from structride.dispatch.search.nearby import EVERYONE, FREED, sort_by_zone, within_reach
+from structride.dispatch.search.nearby import AND_FREED, sort_by_zone, within_reach
 from structride.dispatch.state.assignment import mark_assigned
 from structride.dispatch.state.insertion import INFEASIBLE, Insertion, cheapest_insertion, insert
 from structride.dispatch.state.pool import Obstacle, Pool, waiting
@@ -41,10 +41,7 @@ class Terms(NamedTuple):
 @kernel
 def match_nearest(pool: Pool, fleet: Schedules, grid: Grid, terms: Terms, roads: Roads, now: int) -> None:
     """Offer each request to the vehicles within reach, nearest first. One that none could take tries only the freed."""
-    everyone, freed = (
-        sort_by_zone(fleet.vehicles, roads.zones, EVERYONE),
-        sort_by_zone(fleet.vehicles, roads.zones, FREED),
-    )
+    everyone, freed = sort_by_zone(fleet.vehicles, roads.zones, AND_FREED)
     near, heap, times = np.empty(len(fleet.vehicles), np.int64), np.empty(len(fleet.vehicles), np.int64), roads.times
     for slot in waiting(pool):
         ride, state = pool.rides[slot], pool.state[slot]
