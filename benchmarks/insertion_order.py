@@ -13,7 +13,8 @@ import numpy as np
 
 from benchmarks.manhattan import NETWORK, Manhattan
 from structride.dispatch.dispatcher import Dispatcher
-from structride.dispatch.sard.graph_building import Sharing, least_cosine, link_new_requests
+from structride.dispatch.sard.graph_building import least_cosine, link_new_requests
+from structride.dispatch.search.shared_search import Sharing
 from structride.dispatch.settings import DAY, DEFAULTS
 from structride.dispatch.state.pool import REQUEST
 from structride.dispatch.state.stops import NO_LIMIT

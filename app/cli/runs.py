@@ -73,7 +73,7 @@ def _replay_here(case: "Case", out: Path) -> "Run":
     from structride.roads.traffic import read_hourly_times
     from structride.simulation.replay.runner import replay, warm_up_replay
 
-    scenario = case.load()
+    scenario = case.load(shared=False)
     hourly = read_hourly_times(case.hourly_times, scenario.city.network) if case.hourly_times else None
     make_folder(out)
     warm_up_replay(scenario.city, case.settings)

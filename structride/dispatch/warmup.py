@@ -18,10 +18,10 @@ from structride.dispatch.lookahead.demand_history import DemandHistory
 from structride.dispatch.lookahead.exchanges import exchange
 from structride.dispatch.lookahead.forecaster import Forecaster
 from structride.dispatch.planner.terms import Shift, as_bookings, rides_of
-from structride.dispatch.sard.graph_building import Sharing, link_new_requests
+from structride.dispatch.sard.graph_building import link_new_requests
 from structride.dispatch.search.pricing import DRIVING_ONLY
-from structride.dispatch.search.shared_search import begin_batch, empty_search
-from structride.dispatch.search.threads import ALONE, usable_cores
+from structride.dispatch.search.shared_search import Sharing, begin_batch, empty_search
+from structride.dispatch.search.threads import Threads, usable_cores, warm_up_helpers
 from structride.dispatch.settings import DEFAULTS, Settings
 from structride.dispatch.state.admission import close_batch, expire
 from structride.dispatch.state.pool import REQUEST
@@ -31,7 +31,6 @@ from structride.dispatch.tracking.drive_timing import DriveTimer
 from structride.dispatch.tracking.map_matching import PING, price_turning_round
 from structride.dispatch.tracking.movement import advance
 from structride.kernels.arrays import Records
-from structride.kernels.atomics import watch
 from structride.kernels.compiling import kernel_cache
 from structride.roads.city import City
 from structride.roads.hourly import drive, steady
@@ -165,14 +164,15 @@ def _link(city: City) -> None:
     advance(state.held, 0, 0)
     expire(state.held, 0)
     link_new_requests(state.held, Sharing(0, 4, 0.0))
+    warm_up_helpers(state.held, empty_search(DRIVING_ONLY))
     close_batch(state.held)
     Forecaster(city, DEFAULTS).follow(Batch(0, state, 2))
 
 
 def _exchange(city: City) -> None:
     state, shared = _dispatcher(city).state, empty_search(DRIVING_ONLY)
-    begin_batch(state.held, shared, 0)
-    exchange(state, shared, 0, ALONE)
+    begin_batch(state.held, shared, 0, False)
+    exchange(state, shared, 0, Threads(1))
 
 
 def _supervise(city: City) -> None:
@@ -218,7 +218,6 @@ def _reposition(city: City) -> None:
 
 
 def _match_positions(city: City) -> None:
-    watch(np.zeros(1, np.int64), 0, 0)
     city.path(0, 1)
     city.travel_time(0, 1)
     dispatcher, nobody = Dispatcher(city, DEFAULTS), np.empty(0, np.int64)

@@ -7,9 +7,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from structride.kernels.arrays import Ints
-from structride.kernels.compiling import kernel
-
 
 @intrinsic  # type: ignore[untyped-decorator]
 def fetch_and_add(_: Any, counters: Any, index: Any, step: Any) -> Any:
@@ -31,12 +28,3 @@ def give_way(_: Any) -> Any:
         return builder.call(function, [])
 
     return types.int32(), generate
-
-
-@kernel
-def watch(counter: Ints, until: int, turns: int) -> None:
-    """Stay awake until a counter reaches a number, or for so many turns."""
-    for _ in range(turns):
-        if fetch_and_add(counter, 0, 0) >= until:
-            return
-        give_way()

@@ -80,9 +80,9 @@ class Case:
         """Return those that say how to read the network."""
         return {"crs": self.crs, "road_access": self.road_access, "speed_factor": self.speed_factor}
 
-    def load(self, city: City | None = None) -> Scenario:
+    def load(self, city: City | None = None, *, shared: bool = True) -> Scenario:
         size = self.fleet_size()
-        city, (first, last) = city or open_city(self.network, **self.road_flags()), self._window()
+        city, (first, last) = city or open_city(self.network, **self.road_flags(), shared=shared), self._window()
         capacity, seed = self.settings.capacity, self.settings.seed
         search = map_search(None if self.network == NO_FILE else self.network, city.network, self.reading.stops)
         trips = read_trips(self.trips, city.network, self.reading, start=first, until=last, seed=seed, search=search)

@@ -8,10 +8,15 @@ from structride.dispatch.algorithm import Algorithm
 from structride.dispatch.lookahead import exchanges
 from structride.dispatch.search import threads
 from structride.dispatch.search.nearby import ONLY_EVERYONE, ZONES_AT_ONCE, sort_by_zone, with_time_for, within_reach
+from structride.dispatch.search.pricing import DRIVING_ONLY
+from structride.dispatch.search.shared_search import empty_search
 from structride.dispatch.settings import Settings
+from structride.dispatch.state.engine_state import EngineState
 from structride.dispatch.state.insertion import INFEASIBLE, cheapest_insertion
 from structride.dispatch.state.pool import waiting
 from structride.inputs.fleets import make_fleet
+from structride.kernels.atomics import fetch_and_add, give_way
+from structride.kernels.compiling import kernel
 from structride.roads.routing.table import LONG
 from structride.simulation.replay.runner import replay
 from structride.simulation.samples.generated import generate_trips
@@ -31,18 +36,41 @@ def decisions(run):
 
 @pytest.mark.parametrize("algorithm", ["sard", "sard-paper"])
 def test_any_number_of_threads_gives_the_same_run(town, monkeypatch, algorithm):
-    shared_by, share_out = set(), threads.Threads.share_out
-
-    def noting(self, *arguments):
-        shared_by.add(len(results := share_out(self, *arguments)))
-        return results
-
     monkeypatch.setattr(threads, "PAIRS_A_THREAD", 1)
-    monkeypatch.setattr(threads.Threads, "share_out", noting)
     alone, *others = (busy_run(town, algorithm=algorithm, threads=threads) for threads in (1, 2, 5))
-    assert max(shared_by) > 1
     for run in others:
         assert (decisions(run), run.work) == (decisions(alone), alone.work)
+
+
+@kernel
+def meet(world, shared):
+    """Return only once three threads are in it, or after a long time. Each counts one look-up."""
+    fetch_and_add(shared.taken, 0, 1)
+    for _ in range(2_000_000):
+        if fetch_and_add(shared.taken, 0, 0) >= 3:
+            world.value.roads.times.lookups[0] += 1
+            return
+        give_way()
+
+
+@kernel
+def ask_too_much(world, shared):
+    shared.taken = np.zeros(1 << 59, np.int64)
+
+
+def test_helpers_join_a_step_and_its_failure_reaches_the_dispatcher(town):
+    state, shared, three = EngineState(town.roads), empty_search(DRIVING_ONLY), threads.Threads(3)
+    threads.warm_up_helpers(state.held, shared)
+
+    def lookups_in_a_step():
+        before = int(state.roads.times.lookups[0])
+        three.begin_batch(state.world, shared, 10**9)
+        three.share_out(meet, state.held, shared)
+        return state.roads.times.lookups[0] - before
+
+    assert any(lookups_in_a_step() >= 3 for _ in range(20))
+    with pytest.raises(MemoryError):
+        three.share_out(ask_too_much, state.held, shared)
 
 
 def test_exchanges_searched_for_together_equal_those_searched_for_one_by_one(town, monkeypatch):

@@ -6,8 +6,8 @@ import sys
 
 import numpy as np
 
+from structride.dispatch.search.candidates import lengthened
 from structride.dispatch.state.pool import empty_pool, waiting
-from structride.kernels.atomics import watch
 from tests.support.service import ROOT
 
 PROGRAM = f"""
@@ -18,7 +18,7 @@ logging.basicConfig(level=logging.INFO, format="%(message)s")
 progress = Progress("Compiling two kernels.")
 {{}}
 progress.end()
-print(*("loaded" if kernel.stats.cache_hits else "compiled" for kernel in (waiting, watch) if kernel.signatures))
+print(*("loaded" if kernel.stats.cache_hits else "compiled" for kernel in (waiting, lengthened) if kernel.signatures))
 """
 
 
@@ -26,8 +26,8 @@ def list_the_pool(*_):
     waiting(empty_pool())
 
 
-def watch_a_number(*_):
-    watch(np.zeros(1, np.int64), 0, 0)
+def lengthen_a_list(*_):
+    lengthened(np.zeros(1, np.int64), 2)
 
 
 def end_any_child():
@@ -45,7 +45,7 @@ def run(lines, cache):
 
 
 def test_children_compile_and_only_the_first_start_says_so(tmp_path):
-    lines = "load_parts({'pool': list_the_pool, 'watch': watch_a_number}, progress, processes=2)"
+    lines = "load_parts({'pool': list_the_pool, 'watch': lengthen_a_list}, progress, processes=2)"
     how, said = run(lines, tmp_path)
     assert how == ["loaded", "loaded"]
     assert (said[0], said[-1]) == ("Compiling two kernels.", "Finished compiling.")

@@ -3,7 +3,8 @@
 import numba
 import numpy as np
 
-from structride.dispatch.sard.graph_building import Sharing, least_cosine, link_new_requests
+from structride.dispatch.sard.graph_building import least_cosine, link_new_requests
+from structride.dispatch.search.shared_search import Sharing
 from structride.dispatch.state.pool import waiting
 from structride.dispatch.state.shareability import shareability_loss
 

@@ -13,7 +13,7 @@ from structride.dispatch.algorithm import Moves
 from structride.dispatch.lookahead.openings import Opening, best_opening, copy_ride, no_opening, price_to_beat, saving
 from structride.dispatch.search.candidates import HOLDER, RIDE, Search, begin_search, best_vehicle
 from structride.dispatch.search.nearby import ByZone, fetching_among, is_within_reach, with_time_for, within_reach
-from structride.dispatch.search.shared_search import SharedSearch
+from structride.dispatch.search.shared_search import PROSPECT, SharedSearch
 from structride.dispatch.search.threads import Threads
 from structride.dispatch.state.assignment import assign
 from structride.dispatch.state.engine_state import EngineState
@@ -23,25 +23,13 @@ from structride.dispatch.state.schedules import copy_schedule
 from structride.dispatch.state.stops import NOBODY, PICKUP
 from structride.dispatch.state.world import World
 from structride.dispatch.tracking.amendments import drop_request
-from structride.kernels.arrays import Flags, Ints, Record, Records, record
+from structride.kernels.arrays import Flags, Ints, Record, Records
 from structride.kernels.atomics import fetch_and_add
-from structride.kernels.compiling import inner
+from structride.kernels.compiling import inner, kernel
 from structride.kernels.holding import Held, batch_kernel
 
 WAVE = 128  # new requests
 MOST_LOOKUPS = 20_000_000  # in one batch's exchanges. No wave begins after that
-
-# What a new request could get if no other exchange came first.
-PROSPECT = record(
-    slot=np.int64,
-    holder=np.int64,
-    to_beat=np.int64,
-    price=np.int64,  # these three are its Opening
-    vehicle=np.int64,
-    request=np.int64,
-    taker=np.int64,  # of the rider who would leave: the cheapest but for the holder, or NOBODY
-    takers_price=np.int64,
-)
 
 
 class Wave(NamedTuple):
@@ -59,21 +47,20 @@ def exchange(state: EngineState, shared: SharedSearch, least_gain: int, threads:
     world, lookups, moves = state.held, state.roads.times.lookups, Moves()
     budget = lookups[0] + MOST_LOOKUPS
     for first in itertools.count(0, WAVE):
-        prospects = _begin_wave(world, shared, first, WAVE)
-        if len(prospects) == 0:
+        if not (size := _begin_wave(world, shared, first, WAVE, least_gain)):
             break
         if lookups[0] > budget:
             return moves, True
-        threads.share_out(_look_ahead, world, shared, prospects, least_gain)
-        moves += map(tuple, _exchange_in_turn(world, shared, prospects, least_gain).tolist())
-        if len(prospects) < WAVE:
+        threads.share_out(_look_ahead, world, shared)
+        moves += map(tuple, _exchange_in_turn(world, shared).tolist())
+        if size < WAVE:
             break
     return moves, False
 
 
 @batch_kernel
-def _begin_wave(world: Held[World], shared: SharedSearch, first: int, most: int) -> Records:
-    """List the new requests from the `first` on, and index the vehicles that have a waiting rider."""
+def _begin_wave(world: Held[World], shared: SharedSearch, first: int, most: int, least_gain: int) -> int:
+    """List the new requests from the `first` on, and index the vehicles that have a waiting rider. Return how many."""
     pool, _, fleet, _ = world.value
     prospects, listed = np.empty(pool.size[0], PROSPECT), 0
     for slot in waiting(pool):
@@ -81,13 +68,15 @@ def _begin_wave(world: Held[World], shared: SharedSearch, first: int, most: int)
         listed += pool.state[slot].new
     if listed > first:
         shared.fetching = fetching_among(shared.everyone, fleet.vehicles)
-    return prospects[first : min(listed, first + most)]
+    shared.prospects, shared.least_gain = prospects[first : min(listed, first + most)], least_gain
+    return len(shared.prospects)
 
 
-@batch_kernel
-def _look_ahead(world: Held[World], shared: SharedSearch, prospects: Records, least_gain: int, taken: Ints) -> None:
+@kernel
+def _look_ahead(world: Held[World], shared: SharedSearch) -> None:
     pool, search = world.value.pool, begin_search(world.value, shared)
     now, everyone, fetching = shared.now, shared.everyone, shared.fetching
+    prospects, least_gain, taken = shared.prospects, shared.least_gain, shared.taken
     while True:
         place = fetch_and_add(taken, 0, 1)
         if place >= len(prospects):
@@ -106,9 +95,9 @@ def _look_ahead(world: Held[World], shared: SharedSearch, prospects: Records, le
 
 
 @batch_kernel
-def _exchange_in_turn(world: Held[World], shared: SharedSearch, prospects: Records, least_gain: int) -> Ints:
+def _exchange_in_turn(world: Held[World], shared: SharedSearch) -> Ints:
     """Return a row of (request, new vehicle) for each rider who had been told of another."""
-    pool, _, fleet, _ = world.value
+    (pool, _, fleet, _), prospects, least_gain = world.value, shared.prospects, shared.least_gain
     search, vehicles = begin_search(world.value, shared), len(fleet.vehicles)
     wave = Wave(shared.everyone, np.zeros(vehicles, np.bool_), np.empty(vehicles, np.int64), np.zeros(1, np.int64))
     moved, count = np.empty((len(prospects), 2), np.int64), 0

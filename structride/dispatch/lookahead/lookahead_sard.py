@@ -27,9 +27,9 @@ class Sard(PaperSard):
         return prices._replace(discount=0.0) if self.has_plenty else prices
 
     def match(self, batch: Batch) -> Moves:
-        threads, moves = self._run_rounds(batch), Moves()
+        moves = super().match(batch)
         if self._exchanges and self.refines:
-            moves, capped = exchange(batch.state, self._shared, self._forecaster.least_gain, threads)
+            moves, capped = exchange(batch.state, self._shared, self._forecaster.least_gain, self._threads)
             self._capped += capped
             self.lap("exchanges")
         self._forecaster.follow(batch)

@@ -8,7 +8,8 @@ import numpy as np
 from structride.dispatch import algorithm
 from structride.dispatch.plugin import probes
 from structride.dispatch.plugin.views import Insertion, Request, Vehicle, requests_of
-from structride.dispatch.sard.graph_building import Sharing, least_cosine, link_new_requests
+from structride.dispatch.sard.graph_building import least_cosine, link_new_requests
+from structride.dispatch.search.shared_search import Sharing
 from structride.dispatch.state.engine_state import EngineState
 from structride.dispatch.state.insertion import INFEASIBLE
 from structride.dispatch.state.pool import waiting

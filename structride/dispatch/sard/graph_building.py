@@ -1,11 +1,11 @@
 """Links each new request to those that it could share a vehicle with (the paper's Algorithm 1)."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from structride.dispatch.search.nearby import expect_search
-from structride.dispatch.search.threads import ALONE, Threads
+from structride.dispatch.search.pricing import DRIVING_ONLY
+from structride.dispatch.search.shared_search import SharedSearch, Sharing, empty_search
+from structride.dispatch.search.threads import Threads
 from structride.dispatch.state.loads import fits
 from structride.dispatch.state.pool import waiting
 from structride.dispatch.state.shareability import are_neighbours
@@ -14,33 +14,34 @@ from structride.dispatch.state.world import World
 from structride.kernels.arrays import Floats, Ints, Records
 from structride.kernels.atomics import fetch_and_add
 from structride.kernels.bits import lowest_bit
-from structride.kernels.compiling import inner
+from structride.kernels.compiling import inner, kernel
 from structride.kernels.holding import Held, batch_kernel
 from structride.roads.routing.travel_times import TravelTimes, time_from, time_to
 from structride.roads.zones import zone_of
-
-
-class Sharing(NamedTuple):
-    """What a pair is tested against."""
-
-    now: int
-    capacity: int  # of the largest vehicle
-    least_cosine: float  # of the angle between two requests: cos(δ/2), or below −1 to prune nothing
 
 
 def least_cosine(angle_degrees: float) -> float:
     return float(np.cos(np.radians(angle_degrees / 2))) - 1e-9
 
 
-def link_new_requests(world: Held[World], sharing: Sharing, threads: Threads = ALONE) -> None:
-    threads.share_out(_test_pairs, world, *sharing)
+def link_new_requests(
+    world: Held[World], sharing: Sharing, shared: SharedSearch | None = None, threads: Threads | None = None
+) -> None:
+    shared = shared or empty_search(DRIVING_ONLY)
+    _set_sharing(shared, *sharing)
+    (threads or Threads(1)).share_out(_test_pairs, world, shared)
     _mirror(world)
 
 
 @batch_kernel
-def _test_pairs(held: Held[World], now: int, capacity: int, least_cosine: float, taken: Ints) -> None:
+def _set_sharing(shared: SharedSearch, now: int, capacity: int, least_cosine: float) -> None:
+    shared.sharing = Sharing(now, capacity, least_cosine)
+
+
+@kernel
+def _test_pairs(held: Held[World], shared: SharedSearch) -> None:
     """Test each new request against all that came before it. Only its own row is written, so threads can share them."""
-    world, sharing = held.value, Sharing(now, capacity, least_cosine)
+    world, sharing, taken = held.value, shared.sharing, shared.taken
     slots, rides, zones = waiting(world.pool), world.pool.rides, world.roads.zones
     zone, reach, near = np.empty_like(slots), np.empty_like(slots), np.empty_like(slots)
     for place in range(len(slots)):

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from structride.dispatch.algorithm import Algorithm, Batch, Lap, Moves
-from structride.dispatch.sard.graph_building import Sharing, least_cosine, link_new_requests
+from structride.dispatch.sard.graph_building import least_cosine, link_new_requests
 from structride.dispatch.sard.grouping import empty_tree, hold_tree
 from structride.dispatch.sard.rounds import COUNTERS, run_rounds
 from structride.dispatch.search.candidates import rank_candidates
 from structride.dispatch.search.explanation import MOST_PROPOSALS, Explainer
 from structride.dispatch.search.pricing import DRIVING_ONLY
-from structride.dispatch.search.shared_search import begin_batch, empty_search, queues_of, set_prices
+from structride.dispatch.search.shared_search import Sharing, begin_batch, empty_search, queues_of, set_prices
 from structride.dispatch.search.threads import Threads
 from structride.dispatch.settings import Settings
 from structride.roads.city import City
@@ -37,10 +37,6 @@ class PaperSard(Algorithm):
         vars(self).update(kept)
         self._make_scratch()
 
-    def match(self, batch: Batch) -> Moves:
-        self._run_rounds(batch)
-        return []
-
     def work(self) -> dict[str, int]:
         return dict(zip(COUNTERS, self._counters.tolist(), strict=True))
 
@@ -49,20 +45,21 @@ class PaperSard(Algorithm):
         self._tree, self._tree_width = hold_tree(empty_tree(0)), 0
         self._shared, self._shared_prices = empty_search(DRIVING_ONLY), DRIVING_ONLY
 
-    def _run_rounds(self, batch: Batch) -> Threads:
+    def match(self, batch: Batch) -> Moves:
         now, state, arrivals = batch
         world, shared, (vehicles, width) = state.held, self._shared, state.fleet.stops.shape
-        threads = self._threads.for_batch(state.world, arrivals * vehicles)
+        threads = self._threads
+        threads.begin_batch(state.world, shared, arrivals * vehicles)
         if self._tree_width != width:
             self._tree, self._tree_width = hold_tree(empty_tree(width)), width
         if self._links:
-            link_new_requests(world, Sharing(now, state.largest, self._least_cosine), threads)
+            link_new_requests(world, Sharing(now, state.largest, self._least_cosine), shared, threads)
             self.lap("graph")
         if self._shared_prices is not (prices := self.prices):
             set_prices(shared, prices)
             self._shared_prices = prices
-        begin_batch(world, shared, now)
-        threads.share_out(rank_candidates, world, shared, self.worst_first)
+        begin_batch(world, shared, now, self.worst_first)
+        threads.share_out(rank_candidates, world, shared)
         self.lap("candidates")
         if self.explains:
             self.explainer = Explainer(state.pool, state.graph, queues_of(shared), worst_first=self.worst_first)
@@ -71,4 +68,4 @@ class PaperSard(Algorithm):
         else:
             run_rounds(world, shared, self._tree, self._weighs_loss, self._counters, NO_ROOM)
         self.lap("rounds")
-        return threads
+        return []

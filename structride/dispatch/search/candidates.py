@@ -17,7 +17,7 @@ from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.atomics import fetch_and_add
 from structride.kernels.compiling import inner, kernel
 from structride.kernels.heap import entry, item_of, pop, push
-from structride.kernels.holding import Held, batch_kernel
+from structride.kernels.holding import Held
 from structride.kernels.locks import acquire, release
 from structride.roads.city import Roads
 from structride.roads.routing.travel_times import TravelTimes
@@ -46,14 +46,14 @@ def begin_search(world: World, shared: SharedSearch) -> Search:
     return Search(shared.now, world.fleet, world.roads, shared.prices, near, likely, scratch)
 
 
-@batch_kernel
-def rank_candidates(world: Held[World], shared: SharedSearch, worst_first: bool, taken: Ints) -> None:
+@kernel
+def rank_candidates(world: Held[World], shared: SharedSearch) -> None:
     """Queue by price the vehicles of each request that this thread takes.
 
     A vehicle that could not take a request cannot take it later unless it has been freed, so a request that
     had no candidate is tested against the freed vehicles only.
     """
-    pool, _, fleet, _ = world.value
+    (pool, _, fleet, _), worst_first, taken = world.value, shared.worst_first, shared.taken
     search, everyone, freed = begin_search(world.value, shared), shared.everyone, shared.freed
     heaps, used = np.empty(4 * len(fleet.vehicles), np.int64), 0
     queued, count = np.empty((pool.size[0], 2), np.int64), 0

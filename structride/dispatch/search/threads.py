@@ -1,26 +1,36 @@
-"""The threads that share a large batch. Each takes the next request, whose result does not depend on who took it."""
+"""The threads that share a batch. Each takes the next request, whose result does not depend on who took it.
+
+A step may take only 50 µs, which is less than a thread needs to wake or to get Python's lock. So helpers stay in one
+kernel, where they watch a board on which the dispatcher's thread posts each step.
+"""
 
 import os
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from typing import Any, TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor
+from time import perf_counter
 
 import numpy as np
 
+from structride.dispatch.search.shared_search import SharedSearch
 from structride.dispatch.state.world import World, hold_world
+from structride.kernels.addresses import address_of, call_at
 from structride.kernels.arrays import Ints
-from structride.kernels.atomics import watch
-from structride.kernels.holding import Held
+from structride.kernels.atomics import fetch_and_add, give_way
+from structride.kernels.holding import Held, batch_kernel
 from structride.roads.routing.travel_times import counting_afresh
 
-HELPER = "search"
-MOST_BY_DEFAULT = 8
-PAIRS_A_THREAD = 200_000  # of a new request and a vehicle. Fewer are searched before a thread has woken
-WAKEFUL_TURNS = 20_000  # a few milliseconds. On a virtual machine, a sleeping core can take as long to wake
+Step = Callable[[Held[World], SharedSearch], None]  # a kernel
 
-Result = TypeVar("Result")
+MOST_BY_DEFAULT = 8
+# Of a new request and a vehicle. The first repays waking a thread, and the second keeping one awake between batches.
+PAIRS_A_THREAD, PAIRS_IN_A_RUSH = 200_000, 10_000
+RUSH_SECONDS = 0.003  # from one batch to the next, as in a replay
+WAKEFUL_TURNS = 5000  # a few milliseconds
+REST_SECONDS = 0.2  # after a helper has lost its core in mid-step, since other programs need it
+
+# The board's counters, in two cache lines.
+STEP, POSTED = 0, 1  # the address of the step that may be joined, or 0, and how many there have been
+AT_WORK, LOOKUPS, FAILED = 16, 17, 18
 
 
 def usable_cores() -> int:
@@ -30,50 +40,71 @@ def usable_cores() -> int:
 class Threads:
     def __init__(self, threads: int | None) -> None:
         self._threads = threads or min(usable_cores(), MOST_BY_DEFAULT)
-        self._helpers = ThreadPoolExecutor(max(self._threads - 1, 1), HELPER)  # it starts none until it is used
-        self._worlds: list[World] = []  # each helper's, which differs in its counter of look-ups
-        self._held: list[Held[World]] = []
-        self._world: World | None = None
-        self._steps = np.zeros(1, np.int64)  # that have been shared out
+        self._pool = ThreadPoolExecutor(max(self._threads - 1, 1), "search")  # it starts none until it is used
+        self._began = self._rest_until = 0.0
+        self._forget(None)
 
-    def for_batch(self, world: World, pairs: int) -> "Threads":
-        """Return the threads for a batch of this size."""
-        helpers = min(self._threads, pairs // PAIRS_A_THREAD) - 1
-        if world is not self._world:  # so that travel times no longer in force can be freed
-            self._world, self._worlds, self._held = None, [], []
-        if helpers < 1:
-            return ALONE
-        if helpers != len(self._worlds):
-            roads = (world.roads._replace(times=counting_afresh(world.roads.times)) for _ in range(helpers))
-            self._world, self._worlds = world, [world._replace(roads=each) for each in roads]
-            self._held = [hold_world(each) for each in self._worlds]
-        return self
+    def begin_batch(self, world: World, shared: SharedSearch, pairs: int) -> None:
+        """Wake the helpers that a batch of this size can use."""
+        if world is not self._world:
+            self._forget(world)
+        before, self._began = self._began, perf_counter()
+        rushes = pairs >= PAIRS_IN_A_RUSH and self._rest_until < self._began < before + RUSH_SECONDS
+        for number in range(min(self._threads, max(pairs // PAIRS_A_THREAD, 1 + rushes)) - 1):
+            if number == len(self._held):
+                roads = world.roads._replace(times=counting_afresh(world.roads.times))
+                self._held.append(hold_world(world._replace(roads=roads)))
+            if number not in self._jobs or self._jobs[number].done():
+                self._jobs[number] = self._pool.submit(_help, self._held[number], shared, self._board)
 
-    def share_out(self, step: Callable[..., Result], world: Held[World], *arguments: Any) -> list[Result]:
-        """Call `step(world, *arguments, taken)` on every thread. `taken` counts the requests that they have begun."""
-        taken = np.zeros(1, np.int64)
-        if self._world is None:
-            return [step(world, *arguments, taken)]
-        ended = np.zeros((len(self._held), 1), np.int64)
-        jobs = [self._helpers.submit(step, held, *arguments, taken) for held in self._held]
-        for job, flag in zip(jobs, ended, strict=True):
-            job.add_done_callback(partial(self._stand_by, flag, int(self._steps[0]) + 2))
-        self._steps[0] += 1
-        results = [step(world, *arguments, taken)]
-        for job, flag in zip(jobs, ended, strict=True):
-            if not job.cancel():  # one that has not begun has nothing left to do
-                watch(flag, 1, WAKEFUL_TURNS)
-                results.append(job.result())
-        for each in self._worlds:
-            self._world.roads.times.lookups[0] += each.roads.times.lookups[0]
-            each.roads.times.lookups[0] = 0
-        return results
+    def share_out(self, step: Step, world: Held[World], shared: SharedSearch) -> None:
+        """Call it on this thread and on all that are awake. `shared.taken` counts the requests that they have begun."""
+        if _lead(world, shared, self._board, address_of(step, world, shared)) > WAKEFUL_TURNS:
+            self._rest_until = perf_counter() + REST_SECONDS
 
-    def _stand_by(self, ended: Ints, next_step: int, _: object) -> None:
-        """Say that a job has ended, and keep its thread awake for the next."""
-        ended[0] = 1
-        if threading.current_thread().name.startswith(HELPER):
-            watch(self._steps, next_step, WAKEFUL_TURNS)
+    def _forget(self, world: World | None) -> None:
+        """Helpers of the last world see no more steps, and so go to sleep."""
+        self._world, self._board = world, np.zeros(32, np.int64)
+        self._held: list[Held[World]] = []  # each helper's world, which differs in its counter of look-ups
+        self._jobs: dict[int, Future[None]] = {}
 
 
-ALONE = Threads(1)
+def warm_up_helpers(world: Held[World], shared: SharedSearch) -> None:
+    _help(world, shared, np.zeros(32, np.int64))
+
+
+@batch_kernel
+def _lead(world: Held[World], shared: SharedSearch, board: Ints, step: int) -> int:
+    """Return for how many turns it waited for the helpers."""
+    shared.taken[0] = turns = 0
+    fetch_and_add(board, STEP, step)
+    fetch_and_add(board, POSTED, 1)
+    fetch_and_add(board, FAILED, call_at(step, world, shared))
+    fetch_and_add(board, STEP, -step)
+    while fetch_and_add(board, AT_WORK, 0):
+        turns += 1
+        give_way()
+    world.value.roads.times.lookups[0] += board[LOOKUPS]
+    failed, board[LOOKUPS], board[FAILED] = board[FAILED], 0, 0
+    if failed:
+        raise MemoryError  # a step can fail in no other way
+    return turns
+
+
+@batch_kernel
+def _help(world: Held[World], shared: SharedSearch, board: Ints) -> None:
+    """Join every step, until none has come for a while."""
+    lookups, seen, turns = world.value.roads.times.lookups, 0, 0
+    while turns < WAKEFUL_TURNS:
+        turns += 1
+        posted = fetch_and_add(board, POSTED, 0)
+        if posted == seen:
+            give_way()
+            continue
+        fetch_and_add(board, AT_WORK, 1)
+        step = fetch_and_add(board, STEP, 0)
+        if step:
+            fetch_and_add(board, FAILED, call_at(step, world, shared))
+            fetch_and_add(board, LOOKUPS, lookups[0])
+        fetch_and_add(board, AT_WORK, -1)
+        lookups[0], seen, turns = 0, posted, 0

@@ -13,6 +13,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from structride.roads.routing.label_simd import BLOCK_BYTES
 
 FORMAT = 1
@@ -46,8 +48,11 @@ def write_city(city: object, path: Path) -> None:
         partial.unlink(missing_ok=True)
 
 
-def read_city(path: Path) -> Any:
-    """Every byte is checked first, since kernels would follow a wrong index anywhere."""
+def read_city(path: Path, *, shared: bool = True) -> Any:
+    """Every byte is checked first, since kernels would follow a wrong index anywhere.
+
+    One that is not shared is a little faster to search, since numpy puts it on huge pages and a file cannot have them.
+    """
     with path.open("rb") as file:
         magic, version, checksum, count = HEADER.unpack(file.read(HEADER.size).ljust(HEADER.size))
         found = 0
@@ -55,8 +60,13 @@ def read_city(path: Path) -> Any:
             found = zlib.crc32(chunk, found)
         if (magic, version, checksum) != (MAGIC, FORMAT, found):
             raise DamagedError
-        # Pages are shared until written. A read-only map would give arrays of another type, and compile all again.
-        view = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
+        if shared:  # until written. A read-only map would give arrays of another type, and compile all again
+            view = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
+        else:
+            room = np.empty(file.tell() + BLOCK_BYTES, np.uint8)
+            view = room[-room.ctypes.data % BLOCK_BYTES :].data
+            file.seek(0)
+            file.readinto(view)
     try:
         parts, end = [], HEADER.size + 8 * count
         for size in struct.unpack_from(f"<{count}Q", view, HEADER.size):

@@ -4,10 +4,11 @@ import contextlib
 import logging
 import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from structride.errors import InputError
 from structride.kernels.compiling import cache_root
+from structride.roads.cache.archive import DamagedError, read_city
 from structride.roads.cache.cache_folder import CacheEntry
 from structride.roads.cache.progress import showing_progress
 from structride.roads.city import City
@@ -40,12 +41,18 @@ class Prepared(NamedTuple):
     trouble: str | None = None  # why it could not be stored
 
 
-def open_city(path: Path, *, crs: str | None = None, road_access: str = "", speed_factor: float = 1) -> City:
+def open_city(
+    path: Path, *, crs: str | None = None, road_access: str = "", speed_factor: float = 1, shared: bool = True
+) -> City:
+    """Its memory is `shared` with other processes that have it open."""
     prepared = prepare_city(path, crs=crs, road_access=road_access, speed_factor=speed_factor)
     for note in prepared.city.network.notes:
         log.info("%s", note)
     if prepared.trouble:
         log.warning("%s", prepared.trouble)
+    if prepared.file and not shared:
+        with contextlib.suppress(OSError, DamagedError):  # another process may have cleared the cache
+            return cast(City, read_city(prepared.file, shared=False))
     return prepared.city
 
 
