@@ -3,6 +3,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The pins were resolved for Python 3.11. Later versions take the ranges in pyproject.toml.
 PINS = $(shell $(PYTHON) -c 'import sys; print("--constraint constraints.txt" * (sys.version_info[:2] == (3, 11)))')
+# Files run in order of name. The slowest, in tests/app, then come first and leave no core idle at the end.
+IN_PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-flink lint openapi reference check-image check-lowest
 
@@ -10,7 +12,7 @@ demo: .venv/installed
 	$(BIN)/structride demo $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest $(IN_PARALLEL) $(ARGS)
 
 test-flink: .venv-flink/installed
 	.venv-flink/bin/pytest tests/flink/test_on_flink.py $(ARGS)
@@ -31,7 +33,7 @@ check-image: .venv/installed
 	$(BIN)/python deploy/check_image.py
 
 check-lowest:
-	.ci/lowest-versions --numprocesses 3 --dist loadfile $(ARGS)
+	.ci/lowest-versions $(IN_PARALLEL) $(ARGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed. Try: make PYTHON=python3.11")'

@@ -98,12 +98,7 @@ def read_regions(
 
 
 def _read_tables(path: Path) -> dict[str, Any]:
-    try:
-        tables = read_toml(path)
-    except OSError as error:
-        raise InputError(f"Cannot read --region-settings {path}: {error.strerror}.") from error
-    except ValueError as error:
-        raise InputError(f"--region-settings {path} is not valid TOML: {error}.") from error
+    tables = read_toml(path, f"--region-settings {path}")
     for name, table in tables.items():
         if not (isinstance(table, dict) and re.fullmatch(REGION_PATTERN, name)):
             raise InputError(f'--region-settings {path}: "{name}" must be a table with a region\'s name, like [paris].')

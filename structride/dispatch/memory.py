@@ -5,19 +5,20 @@ anew, such as the order of the pool and the state of a random generator, and tho
 and fits only the same code, map and settings.
 """
 
-import functools
 import hashlib
 import io
 import pickle
 from collections.abc import Iterator
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from structride.dispatch.dispatcher import Dispatcher
 from structride.dispatch.lookahead.zone_times import zone_times_of
+from structride.runtime.source import source_digest
+
+ENGINE_CODE = "dispatch/**/*.py", "roads/**/*.py", "workers/**/*.py"
 
 
 class Memory:
@@ -30,7 +31,8 @@ class Memory:
         self._given = [dispatcher, dispatcher.algorithm.lap, settings, city, city.network]
         self._given += _arrays((city.roads, zone_times_of(city)))
         self._given += [dispatcher.algorithm] * settings.is_plugin
-        causes = _code(), np.__version__, city.network.fingerprint, asdict(settings) | {"threads": None}
+        code = source_digest(*ENGINE_CODE)
+        causes = code, np.__version__, city.network.fingerprint, asdict(settings) | {"threads": None}
         self._digest = hashlib.sha256(repr(causes).encode() + city.roads.graph.travel_time.tobytes()).digest()
 
     def dump(self, more: object) -> bytes:
@@ -70,10 +72,3 @@ def _arrays(bundle: object) -> Iterator[object]:
     elif isinstance(bundle, tuple):
         for part in bundle:
             yield from _arrays(part)
-
-
-@functools.cache
-def _code() -> str:
-    package = Path(__file__).parents[1]
-    paths = (path for folder in ("dispatch", "roads", "workers") for path in (package / folder).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()

@@ -30,7 +30,7 @@ NUMBERS = [flag for flag in FLAGS if flag != "seed" and TYPES.get(flag) in (int,
 def read_plan(path: Path, overrides: Mapping[str, object]) -> Plan:
     """Paths in the file are relative to it. An override named `vary.FLAG` replaces that flag's values."""
     file = path if path.is_file() else SHIPPED.get(str(path), path)
-    written = _read(file, path, advice=" Name a TOML file, or paper.")
+    written = read_toml(file, path, advice=" Name a TOML file, or paper.")
     if written.get("format", SCENARIO_FORMAT) != SCENARIO_FORMAT:
         raise InputError(f"{path} has format {written['format']}, and this release reads format {SCENARIO_FORMAT}.")
     if not isinstance(varied := written.pop("vary", {}), dict):
@@ -53,7 +53,7 @@ def read_plan(path: Path, overrides: Mapping[str, object]) -> Plan:
 
 def read_regions(path: Path, base: Case) -> dict[str, Case]:
     """Read a table for each region, with the flags in which it differs from `base`."""
-    tables = _read(path, path)
+    tables = read_toml(path)
     if not tables or not all(isinstance(table, dict) for table in tables.values()):
         raise InputError(f"{path} must hold only a table for each region, such as [monday] and then its flags.")
     cases = {}
@@ -80,15 +80,6 @@ def read_override(text: str) -> tuple[str, object]:
     with contextlib.suppress(ValueError):
         return name.strip(), tomllib.loads(f"value = {value}")["value"]
     return name.strip(), value
-
-
-def _read(file: Path, given_as: Path, advice: str = "") -> dict[str, Any]:
-    try:
-        return read_toml(file)
-    except OSError as error:
-        raise InputError(f"Cannot read {given_as}: {error.strerror}.{advice}") from error
-    except ValueError as error:
-        raise InputError(f"{given_as} is not a TOML file in UTF-8: {error}.") from error
 
 
 def _checked(written: Mapping[str, object], where: str, folder: Path) -> dict[str, Any]:

@@ -91,13 +91,19 @@ def _points(data: bytearray, start: int, end: int) -> Floats | None:
         return None
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """Raise OSError or ValueError, as reading and parsing it would."""
-    with path.open("rb") as file:
-        data = file.read(MOST_TOML_BYTES + 1)
+def read_toml(path: Path, name: object = None, advice: str = "") -> dict[str, Any]:
+    """Errors call the file by `name`, and give `advice` if it cannot be read."""
+    name = name or path
+    try:
+        with path.open("rb") as file:
+            data = file.read(MOST_TOML_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}.{advice}") from error
     if len(data) > MOST_TOML_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MOST_TOML_BYTES >> 20} MB.")
+        raise InputError(f"{name} is larger than the limit of {MOST_TOML_BYTES >> 20} MB.")
     try:
         return tomllib.loads(data.decode("utf-8-sig"))
+    except ValueError as error:
+        raise InputError(f"{name} is not a TOML file in UTF-8: {error}.") from error
     except RecursionError:
-        raise InputError(f"{path} is nested too deeply.") from None
+        raise InputError(f"{name} is nested too deeply.") from None

@@ -174,7 +174,7 @@ def test_a_wrong_password_or_certificate_is_named(rig, town):
         (["Paris=x"], "", "must be NAME=NETWORK"),
         (["a}b=x"], "", "must be NAME=NETWORK"),
         (["a=x", "a=y"], "", "given twice"),
-        (["a=x"], "[a", "not valid TOML"),
+        (["a=x"], "[a", "not a TOML file"),
         (["a=x"], "dwell = 5", "must be a table"),
         (["a=x"], "[a]\nport = 5", '"port" is not a flag'),
         (["a=x"], '[a]\ndwell = "long"', "dwell: Input should be a valid number"),

@@ -76,7 +76,7 @@ def empty_search(prices: Prices) -> SharedSearch:
     nobody, none = ByZone(np.empty(0, np.uint32), np.empty(0, VEHICLE_PLACE)), np.empty(0, np.int64)
     lock = Tickets(np.zeros(1, np.int64), np.zeros(1, np.int64))
     zero, queues, prospects, taken = np.int64(0), Queues(none, none, none), np.empty(0, PROSPECT), np.zeros(1, np.int64)
-    sharing, worst_first = Sharing(zero, zero, 0.0), np.bool_(False)
+    sharing, worst_first = Sharing(len(none), len(none), 0.0), np.bool_(False)
     return SharedSearch(
         zero, sharing, worst_first, prices, nobody, nobody, nobody, queues, lock, prospects, zero, taken
     )

@@ -7,7 +7,6 @@ kernel, where they watch a board on which the dispatcher's thread posts each ste
 import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from time import perf_counter
 
 import numpy as np
 
@@ -23,10 +22,9 @@ Step = Callable[[Held[World], SharedSearch], None]  # a kernel
 
 MOST_BY_DEFAULT = 8
 # Of a new request and a vehicle. The first repays waking a thread, and the second keeping one awake between batches.
-PAIRS_A_THREAD, PAIRS_IN_A_RUSH = 200_000, 10_000
-RUSH_SECONDS = 0.003  # from one batch to the next, as in a replay
+PAIRS_A_THREAD, PAIRS_IF_AWAKE = 200_000, 10_000
 WAKEFUL_TURNS = 5000  # a few milliseconds
-REST_SECONDS = 0.2  # after a helper has lost its core in mid-step, since other programs need it
+REST_BATCHES = 200  # after a helper has lost its core to another program, or has fallen asleep between batches
 
 # The board's counters, in two cache lines.
 STEP, POSTED = 0, 1  # the address of the step that may be joined, or 0, and how many there have been
@@ -41,16 +39,18 @@ class Threads:
     def __init__(self, threads: int | None) -> None:
         self._threads = threads or min(usable_cores(), MOST_BY_DEFAULT)
         self._pool = ThreadPoolExecutor(max(self._threads - 1, 1), "search")  # it starts none until it is used
-        self._began = self._rest_until = 0.0
+        self._rest, self._stays_awake = 0, False
         self._forget(None)
 
     def begin_batch(self, world: World, shared: SharedSearch, pairs: int) -> None:
-        """Wake the helpers that a batch of this size can use."""
-        if world is not self._world:
+        """Wake the helpers that a batch of this size can use. In a replay, one stays awake from batch to batch."""
+        if self._stays_awake and self._jobs and self._jobs[0].done():
+            self._rest = REST_BATCHES
+        self._rest, self._stays_awake = self._rest - 1, self._rest <= 0 and pairs >= PAIRS_IF_AWAKE
+        helpers = min(self._threads, max(pairs // PAIRS_A_THREAD, 1 + self._stays_awake)) - 1
+        if world is not self._world or (self._rest > 0 and self._jobs and not helpers):
             self._forget(world)
-        before, self._began = self._began, perf_counter()
-        rushes = pairs >= PAIRS_IN_A_RUSH and self._rest_until < self._began < before + RUSH_SECONDS
-        for number in range(min(self._threads, max(pairs // PAIRS_A_THREAD, 1 + rushes)) - 1):
+        for number in range(helpers):
             if number == len(self._held):
                 roads = world.roads._replace(times=counting_afresh(world.roads.times))
                 self._held.append(hold_world(world._replace(roads=roads)))
@@ -60,10 +60,10 @@ class Threads:
     def share_out(self, step: Step, world: Held[World], shared: SharedSearch) -> None:
         """Call it on this thread and on all that are awake. `shared.taken` counts the requests that they have begun."""
         if _lead(world, shared, self._board, address_of(step, world, shared)) > WAKEFUL_TURNS:
-            self._rest_until = perf_counter() + REST_SECONDS
+            self._rest = REST_BATCHES
 
     def _forget(self, world: World | None) -> None:
-        """Helpers of the last world see no more steps, and so go to sleep."""
+        """The helpers then see no more steps, and so go to sleep."""
         self._world, self._board = world, np.zeros(32, np.int64)
         self._held: list[Held[World]] = []  # each helper's world, which differs in its counter of look-ups
         self._jobs: dict[int, Future[None]] = {}

@@ -2,7 +2,6 @@
 
 import contextlib
 import fcntl
-import functools
 import hashlib
 import logging
 import os
@@ -14,8 +13,9 @@ import numpy as np
 import scipy
 
 from structride.errors import InputError
-from structride.kernels.compiling import ROOT, cache_root
+from structride.kernels.compiling import cache_root
 from structride.roads.cache.archive import FORMAT, DamagedError, read_city, write_city
+from structride.runtime.source import source_digest
 
 MOST_BYTES = 4_000_000_000
 ABANDONED_AFTER_SECONDS = 3600
@@ -37,7 +37,7 @@ class CacheEntry(Generic[Kept]):
         except OSError as error:
             raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from error
         self.source_bytes = sum(size for size, _ in self._stamps)
-        causes = FORMAT, _code(), np.__version__, scipy.__version__, contents, settings
+        causes = FORMAT, source_digest(*PREPARING_CODE), np.__version__, scipy.__version__, contents, settings
         self.path = cache_root() / "networks" / f"{hashlib.sha256(repr(causes).encode()).hexdigest()[:32]}.city"
 
     def fetch(self) -> Kept | None:
@@ -83,13 +83,6 @@ class CacheEntry(Generic[Kept]):
 def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-@functools.cache
-def _code() -> str:
-    """Digest the source that could change what is prepared."""
-    paths = (path for pattern in PREPARING_CODE for path in (ROOT / "structride").glob(pattern))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()
 
 
 def _make_room(newest: Path) -> None:

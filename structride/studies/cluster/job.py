@@ -1,9 +1,8 @@
 """What is sent to a worker for one run."""
 
-import functools
-import hashlib
-from pathlib import Path
 from typing import NamedTuple
+
+from structride.runtime.source import source_digest
 
 TOPIC = "structride-progress"  # of the events in which runs report the share that they have done
 CODE = "code"  # the archive's folder of plug-ins
@@ -22,11 +21,5 @@ class Job(NamedTuple):
     warm_up_ids: frozenset[str]
 
 
-@functools.cache
 def code_digest() -> str:
-    """Tell apart two copies of StructRide that have the same version number."""
-    root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for file in sorted([*root.rglob("*.py"), *root.rglob("*.json")]):
-        if file.relative_to(root).parts[0] not in NOT_IN_A_RUN:
-            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()
+    return source_digest("**/*.py", "**/*.json", without=NOT_IN_A_RUN)

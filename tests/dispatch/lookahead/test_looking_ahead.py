@@ -9,7 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from structride.dispatch.search.pricing import Prices, price_of
+from structride.dispatch.search.quotes import ride_for
 from structride.dispatch.settings import Settings
+from structride.dispatch.state.insertion import INFEASIBLE
 from structride.dispatch.state.pool import Obstacle, waiting
 from structride.dispatch.state.schedules import empty_schedules
 from structride.dispatch.state.stops import NOWHERE
@@ -29,6 +31,25 @@ def road():
 @numba.njit
 def priced(fleet, ride, prices, scratch, times):
     return price_of(fleet.vehicles[0], fleet.stops[0], ride, prices, scratch, times)
+
+
+def test_an_idle_vehicles_price_is_that_of_a_trial_schedule():
+    """One that is committed, however far ahead, gets the trial."""
+    random, feasible = np.random.default_rng(0), 0
+    dispatcher, prices = dispatcher_with(random_city(random, 9), (0, 4)), Prices(0.7, 200.0, np.zeros(9), 0, 0.0)
+    fleet, times = dispatcher.state.fleet, dispatcher.state.roads.times
+    for _ in range(500):
+        origin, destination, riders, earliest, pickup_by, dropoff_by, dwell, halt, end = random.integers(
+            (0, 0, 1, 0, 0, 0, 0, 0, 0), (9, 9, 5, 400, 1500, 3000, 50, 50, 3000)
+        ).tolist()
+        terms = {"riders": riders, "earliest": earliest, "pickup_by": pickup_by, "dropoff_by": dropoff_by}
+        ride, found = ride_for(request(0, origin, destination, dwell=dwell, **terms), 0, times), set()
+        for committed in (False, True):
+            fleet.vehicles[["halt", "shift_end", "committed", "next_by"]][0] = halt, end, committed, 10**9
+            found.add(priced(fleet, ride, prices, dispatcher.state.scratch, times))
+        assert len(found) == 1
+        feasible += found != {INFEASIBLE}
+    assert feasible > 200
 
 
 def plain_price(car, stops, prices, times):

@@ -84,7 +84,7 @@ def test_whatever_could_change_the_city_prepares_it_again(stored, folder, monkey
         lambda: None,
         change_a_digit,
         lambda: monkeypatch.setenv("STRUCTRIDE_TRAVEL_TIMES", "labels"),
-        lambda: monkeypatch.setattr(cache_folder, "_code", lambda: "another release"),
+        lambda: monkeypatch.setattr(cache_folder, "source_digest", lambda *_: "another release"),
         lambda: monkeypatch.setattr(cache_folder, "FORMAT", archive.FORMAT + 1),
     ):
         change()
