@@ -9,7 +9,7 @@ from structride.dispatch.state.schedules import measure_leg, position_of, retime
 from structride.dispatch.state.stops import DROPOFF, NOBODY, NOWHERE, PICKUP
 from structride.kernels.arrays import Ints, Record, Records
 from structride.kernels.compiling import inner
-from structride.roads.routing.travel_times import TravelTimes, expect_time_to, time_from
+from structride.roads.routing.travel_times import time_from
 from structride.units import ticks
 
 IMMINENT = ticks(30)  # a rider whose vehicle is this near keeps it
@@ -40,8 +40,6 @@ def no_opening(to_beat: int) -> Opening:
 def best_opening(best: Opening, nearby: Ints, ride: Records, holder: int, barred: int, search: Search) -> Opening:
     fleet, scratch, times = search.fleet, search.scratch, search.roads.times
     for number in nearby:
-        _expect_gaps(fleet.vehicles[number], fleet.stops[number], times)
-    for number in nearby:
         vehicle = fleet.vehicles[number]
         if number == holder or number == barred:  # noqa: SIM109
             continue
@@ -54,15 +52,6 @@ def best_opening(best: Opening, nearby: Ints, ride: Records, holder: int, barred
                 if better and _is_on_time(scratch.vehicles[TRIAL], scratch.stops[TRIAL]):
                     best = Opening(price, number, stop.request)
     return best
-
-
-@inner
-def _expect_gaps(vehicle: Record, stops: Records, times: TravelTimes) -> None:
-    """A rider who leaves makes new legs, whose times are in none of the rows that the search has read."""
-    before = vehicle.node
-    for position in range(vehicle.length - 1):
-        expect_time_to(times, stops[position + 1].node, before)
-        before = stops[position].node
 
 
 @inner

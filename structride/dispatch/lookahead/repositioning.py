@@ -26,6 +26,7 @@ HALF_TRUST = 10  # requests, so that the first few do not draw the whole fleet
 SHORTEST_SPAN = 0.5  # mean trips that a count is taken to cover, since the first seconds say little of where demand is
 LEAST_WORTH = 0.1  # mean trips, below which a zone is sent nothing
 SETTING_OFF = 0.25  # mean allowances added to each drive, when drives are compared
+COMMON_TIMES = 36_000  # ticks
 
 BALANCE = record(
     supply=np.float64,  # vehicles that are in the zone, or soon will be
@@ -71,10 +72,14 @@ def times_to_demand(forecast: Forecast, zone_times: ZoneTimes) -> Floats:
     """Return each zone's time to the demand: a soft minimum, to which nearer and busier zones add more."""
     totals = forecast.totals[0]
     scale, nearness = mean_allowance(totals), np.full(len(forecast.zones), 1e-300)
+    weights = np.zeros(COMMON_TIMES + 1)  # by time, once worked out
     for target in range(len(nearness)):
         share = forecast.zones[target].direct / max(totals.direct, 1.0)
         for source in range(len(nearness) if share else 0):
-            nearness[source] += share * np.exp(-zone_times.time[target, source] / scale)
+            time = zone_times.time[target, source]
+            if time >= COMMON_TIMES or weights[time] == 0:
+                weights[min(time, COMMON_TIMES)] = np.exp(-time / scale)
+            nearness[source] += share * weights[min(time, COMMON_TIMES)]
     for source in range(len(nearness)):
         nearness[source] = -scale * np.log(nearness[source])
     return nearness

@@ -11,13 +11,25 @@ from structride.dispatch.state.pool import waiting
 from structride.dispatch.state.shareability import are_neighbours
 from structride.dispatch.state.stops import DROPOFF, PICKUP
 from structride.dispatch.state.world import World
-from structride.kernels.arrays import Floats, Ints, Records
+from structride.kernels.arrays import Ints, Record, Records, record
 from structride.kernels.atomics import fetch_and_add
 from structride.kernels.bits import lowest_bit
 from structride.kernels.compiling import inner, kernel
 from structride.kernels.holding import Held, batch_kernel
 from structride.roads.routing.travel_times import TravelTimes, time_from, time_to
 from structride.roads.zones import zone_of
+
+# What the filters read of a waiting request.
+OUTLINE = record(
+    slot=np.uint32,
+    zone=np.uint32,
+    reach=np.int64,  # the time left for its pickup
+    load=np.int64,
+    x=np.float64,
+    y=np.float64,
+    end_x=np.float64,
+    end_y=np.float64,
+)
 
 
 def least_cosine(angle_degrees: float) -> float:
@@ -43,10 +55,9 @@ def _test_pairs(held: Held[World], shared: SharedSearch) -> None:
     """Test each new request against all that came before it. Only its own row is written, so threads can share them."""
     world, sharing, taken = held.value, shared.sharing, shared.taken
     slots, rides, zones = waiting(world.pool), world.pool.rides, world.roads.zones
-    zone, reach, near = np.empty_like(slots), np.empty_like(slots), np.empty_like(slots)
+    outlines, near = np.empty(len(slots), OUTLINE), np.empty_like(slots)
     for place in range(len(slots)):
-        slot = slots[place]
-        zone[place], reach[place] = zone_of(zones, rides[slot, PICKUP].node), rides[slot, PICKUP].deadline - sharing.now
+        _outline(outlines[place], slots[place], world, sharing.now)
     while True:
         place = fetch_and_add(taken, 0, 1)
         if place >= len(slots):
@@ -56,29 +67,38 @@ def _test_pairs(held: Held[World], shared: SharedSearch) -> None:
             continue
         expect_search(rides[slot, PICKUP], world.roads, sharing.now)
         # Most are too far either way, so these loops have no branch to mispredict.
-        count, away = 0, zones.least_time_from[zone[place]]
+        new, reach = outlines[place], outlines[place].reach
+        count, away = 0, zones.least_time_from[new.zone]
         for earlier in range(place):
-            near[count] = slots[earlier]
-            count += away[np.uint64(zone[earlier])] <= reach[earlier]
-        _link(world, slot, near[:count], True, sharing)
-        count, away = 0, zones.least_time[zone[place]]
+            near[np.uint64(count)] = earlier
+            count += away[outlines[earlier].zone] <= outlines[earlier].reach
+        _link(world, new, outlines, near[:count], True, sharing)
+        count, away = 0, zones.least_time[new.zone]
         for earlier in range(place):
-            near[count] = slots[earlier]
-            count += away[np.uint64(zone[earlier])] <= reach[place]
-        _link(world, slot, near[:count], False, sharing)
+            near[np.uint64(count)] = earlier
+            count += away[outlines[earlier].zone] <= reach
+        _link(world, new, outlines, near[:count], False, sharing)
 
 
 @inner
-def _link(world: World, slot: int, earlier: Ints, new_goes_first: bool, sharing: Sharing) -> None:
+def _outline(outline: Record, slot: int, world: World, now: int) -> None:
+    pickup, end, points = world.pool.rides[slot, PICKUP], world.pool.rides[slot, DROPOFF].node, world.roads.points
+    outline.slot, outline.load = slot, pickup.change
+    outline.zone, outline.reach = zone_of(world.roads.zones, pickup.node), pickup.deadline - now
+    outline.x, outline.y = points[pickup.node, 0], points[pickup.node, 1]
+    outline.end_x, outline.end_y = points[end, 0], points[end, 1]
+
+
+@inner
+def _link(world: World, new: Record, outlines: Records, earlier: Ints, new_goes_first: bool, sharing: Sharing) -> None:
     """Try one order of the pickups. The filters that cost no look-up come first: seats and angle."""
-    pool, graph, _, roads = world
-    count = 0
-    for other in earlier:
-        first, second = pool.rides[slot if new_goes_first else other], pool.rides[other if new_goes_first else slot]
-        roomy = fits(first[PICKUP].change + second[PICKUP].change, sharing.capacity)
-        aligned = _within_angle(roads.points, second[PICKUP].node, first[DROPOFF].node, second[DROPOFF].node, sharing)
-        earlier[count] = other
-        count += roomy & aligned & (not are_neighbours(graph, slot, other))
+    (pool, graph, _, roads), slot, count = world, new.slot, 0
+    for place in earlier:
+        old = outlines[np.uint64(place)]
+        aligned = _within_angle(new, old, sharing) if new_goes_first else _within_angle(old, new, sharing)
+        suits = aligned & fits(new.load + old.load, sharing.capacity) & (not are_neighbours(graph, slot, old.slot))
+        earlier[np.uint64(count)] = old.slot
+        count += suits
     for other in earlier[:count]:
         first, second = pool.rides[slot if new_goes_first else other], pool.rides[other if new_goes_first else slot]
         if _shareable(first, second, new_goes_first, roads.times, sharing.now):
@@ -101,9 +121,10 @@ def _mirror(world: Held[World]) -> None:
 
 
 @inner
-def _within_angle(points: Floats, corner: int, one: int, other: int, sharing: Sharing) -> bool:
-    ax, ay = points[one, 0] - points[corner, 0], points[one, 1] - points[corner, 1]
-    bx, by = points[other, 0] - points[corner, 0], points[other, 1] - points[corner, 1]
+def _within_angle(first: Record, second: Record, sharing: Sharing) -> bool:
+    """Compare the directions from the second pickup to the two drop-offs."""
+    ax, ay = first.end_x - second.x, first.end_y - second.y
+    bx, by = second.end_x - second.x, second.end_y - second.y
     return bool(ax * bx + ay * by >= sharing.least_cosine * np.sqrt((ax * ax + ay * ay) * (bx * bx + by * by)))
 
 

@@ -24,8 +24,8 @@ def admit(world: Held[World], requests: Records, margin: int) -> None:
 
 
 @batch_kernel
-def expire(world: Held[World], now: int) -> Ints:
-    """Remove the requests whose pickup deadline has passed, and return a row of (request, obstacle) for each."""
+def expire(world: Held[World], now: int) -> Ints | None:
+    """Remove the requests whose pickup deadline has passed. Return a row of (request, obstacle) for each, if any."""
     pool, graph, _, _ = world.value
     expired = np.empty((pool.size[0], 2), np.int64)
     count = 0
@@ -36,7 +36,7 @@ def expire(world: Held[World], now: int) -> Ints:
             expired[count, 0], expired[count, 1] = pickup.request, _obstacle(pickup, state)
             count += 1
     remove_leavers(graph, pool)
-    return expired[:count]
+    return expired[:count].copy() if count else None
 
 
 @inner

@@ -1,6 +1,5 @@
 """What the engine tells its caller after each batch."""
 
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,23 +18,24 @@ class Refusal(NamedTuple):
     possible_at: int  # the soonest pickup that keeps every other promise
 
 
-@dataclass(slots=True)
 class Changes:
     """What has been decided since the last batch, in the order in which it applies."""
 
-    moved: list[tuple[int, int]] = field(default_factory=list)  # (request, its new vehicle)
-    released: list[tuple[int, int]] = field(default_factory=list)  # (request, ticks by which its window moved)
-    no_shows: list[int] = field(default_factory=list)
-    silenced: list[int] = field(default_factory=list)  # vehicles
-    breaks: list[tuple[int, int]] = field(default_factory=list)  # (vehicle, when its break begins)
-    confirmed: list[int] = field(default_factory=list)  # bookings
-    alerts: dict[int, str | None] = field(default_factory=dict)  # "no_vehicle", "running_late", or None once it is over
-    refusals: dict[int, Refusal] = field(default_factory=dict)  # they may still be served, unless they have expired
-    expired: Ints = field(default_factory=lambda: NONE)  # rows of (request, Obstacle)
-    assigned: Ints = field(default_factory=lambda: NONE)  # rows of (request, vehicle)
-    vehicles: Ints = field(default_factory=lambda: NONE)  # those that must be told their schedules
-    explanations: dict[int, dict[str, Any]] = field(default_factory=dict)
-    graph: Ints = field(default_factory=lambda: NONE)  # rows of (request, request) that could share
+    def __init__(self) -> None:
+        self.moved: list[tuple[int, int]] = []  # (request, its new vehicle)
+        self.released: list[tuple[int, int]] = []  # (request, ticks by which its window moved)
+        self.no_shows: list[int] = []
+        self.silenced: list[int] = []  # vehicles
+        self.breaks: list[tuple[int, int]] = []  # (vehicle, when its break begins)
+        self.confirmed: list[int] = []  # bookings
+        self.alerts: dict[int, str | None] = {}  # "no_vehicle", "running_late", or None once it is over
+        self.refusals: dict[int, Refusal] = {}  # they may still be served, unless they have expired
+        self.expired: Ints = NONE  # rows of (request, Obstacle)
+        self.assigned: Ints = NONE  # rows of (request, vehicle)
+        self.vehicles: Ints = NONE  # those that must be told their schedules
+        self.explanations: dict[int, dict[str, Any]] = {}
+        self.graph: Ints = NONE  # rows of (request, request) that could share
 
-    def expire(self, rows: Ints) -> None:
-        self.expired = np.concatenate((self.expired, rows)) if len(self.expired) else rows
+    def expire(self, rows: Ints | None) -> None:
+        if rows is not None:
+            self.expired = np.concatenate((self.expired, rows)) if len(self.expired) else rows

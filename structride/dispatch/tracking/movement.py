@@ -32,8 +32,8 @@ def advance(world: Held[World], now: int, lock_within: int) -> None:
     None passes its next stop: only a report finishes one.
     """
     _, _, fleet, roads = world.value
-    due = np.empty(len(fleet.vehicles), np.uint64)
-    due = due[: _list_due(fleet.vehicles, now, lock_within, due)]
+    due, idle = np.empty(len(fleet.vehicles), np.uint64), np.empty(len(fleet.vehicles), np.uint64)
+    due = due[: _list_due(fleet.vehicles, now, lock_within, due, idle)]
     for number in due:
         prefetch(fleet.stops, np.int64(number) * fleet.stops.shape[1])
     for number in due:
@@ -50,17 +50,19 @@ def advance(world: Held[World], now: int, lock_within: int) -> None:
 
 
 @inner
-def _list_due(vehicles: Records, now: int, lock_within: int, due: Ints) -> int:
+def _list_due(vehicles: Records, now: int, lock_within: int, due: Ints, idle: Ints) -> int:
     """Keep the clocks of the idle, and list the few that need more. It has no branch to mispredict."""
-    count = 0
+    count = idlers = 0
     for number in range(len(vehicles)):
-        vehicle, due[np.uint64(count)] = vehicles[number], number
-        idle, ready = vehicle.length == 0, vehicle.ready
-        parked = idle & (vehicle.goal == NOWHERE)
+        vehicle, due[np.uint64(count)], idle[np.uint64(idlers)] = vehicles[number], number, number
+        parked = (vehicle.length == 0) & (vehicle.goal == NOWHERE)
         held_up = (vehicle.locked > 0) | (vehicle.at_stop_since != NEVER) | (vehicle.duty == Duty.BROKEN_DOWN.value)
-        count += (not parked) & ((ready <= now + lock_within) | held_up)
-        vehicle.ready = max(ready, now if parked else -NEVER)
-        vehicle.busy_since = max(vehicle.busy_since, now if idle else -NEVER)
+        count += (not parked) & ((vehicle.ready <= now + lock_within) | held_up)
+        idlers += vehicle.length == 0
+    for number in idle[:idlers]:
+        vehicle = vehicles[number]
+        vehicle.ready = max(vehicle.ready, now if vehicle.goal == NOWHERE else -NEVER)
+        vehicle.busy_since = max(vehicle.busy_since, now)
     return count
 
 

@@ -47,11 +47,6 @@ def _table_expect_times(times: Table, node: int, other: int) -> int:
     return 0
 
 
-def _table_expect_to(times: Table, target: int, source: int) -> int:
-    prefetch(times.inward, target * len(times.inward) + source)
-    return 0
-
-
 def _table_expect_edge(times: Table, target: int, source: int) -> int:
     prefetch(times.turn, target * len(times.turn) + source)
     return 0
@@ -77,7 +72,6 @@ uncounted_from = by_type({Table: _table_from, Labels: _labels_from})
 uncounted_to = by_type({Table: _table_to, Labels: _labels_to})
 _edge = by_type({Table: _table_edge, Labels: _labels_edge})
 _expect_times = by_type({Table: _table_expect_times, Labels: _labels_expect})
-_expect_to = by_type({Table: _table_expect_to, Labels: _labels_expect})
 _expect_edge = by_type({Table: _table_expect_edge, Labels: _labels_expect})
 
 
@@ -109,11 +103,6 @@ def next_edge(times: TravelTimes, graph: Graph, target: int, source: int) -> int
 def expect_times(times: TravelTimes, node: int, other: int) -> None:
     """Say that the times between a node and those numbered near another are about to be read."""
     _expect_times(times, node, other)
-
-
-@inner
-def expect_time_to(times: TravelTimes, target: int, source: int) -> None:
-    _expect_to(times, target, source)
 
 
 @inner

@@ -205,8 +205,9 @@ class _Replay:
         self._fleet.follow(changes.vehicles)
         self._reassigned += len(changes.moved) + len(changes.released)
         if len(changes.expired):
-            self._expired.append(changes.expired.copy())  # and not the pool-sized array that it is part of
-        self._ended += [(trip, NO_SHOW) for trip in changes.no_shows]
+            self._expired.append(changes.expired)
+        for trip in changes.no_shows:
+            self._ended.append((trip, NO_SHOW))
 
     def _cancel(self, trip: int) -> None:
         if self._dispatcher.is_waiting(trip):
