@@ -12,6 +12,7 @@ from structride.app.regions import Id, OfRequest
 from structride.app.routes.requests import get_request
 from structride.app.rules.ends import ENDS
 from structride.app.rules.offers import offer_at
+from structride.app.rules.series import require_room_for_return
 from structride.app.schemas.common import Place, to_time
 from structride.app.schemas.requests import PARTY, NewRequest, Pin, RequestChange, RideRequest
 from structride.app.service import Service
@@ -44,6 +45,8 @@ async def _change_ride(id: str, body: RequestChange, service: Service) -> None:
         if record["status"] not in ("pending", "assigned"):
             verdict = Verdict(code=f"request_{record['status']}")
         elif booking := _changed(json.loads(record["booking"]), body, int((await service.store.clock())[0]), service):
+            if wanted_time(booking) != wanted_time(json.loads(record["booking"])):
+                await require_room_for_return(booking, "arrive_by" if body.arrive_by else "pickup_at", service)
             verdict = await service.plan.propose("change", request_id=id, terms=booking, based_on=record["booking"])
         else:  # it is so already, as after a retry
             verdict = Verdict(code="done")

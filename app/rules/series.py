@@ -1,7 +1,9 @@
 """Turns a return trip or a standing trip into its single rides."""
 
 import asyncio
+import json
 from datetime import datetime
+from itertools import permutations
 from zoneinfo import ZoneInfo
 
 from structride.app.problems import Refusal, bad_field
@@ -10,7 +12,7 @@ from structride.app.rules.shifts import YEAR
 from structride.app.schemas.common import to_ticks, to_time
 from structride.app.schemas.series import NewSeries
 from structride.app.service import Service
-from structride.store.records import Offer
+from structride.store.records import Booking, Offer
 from structride.workers.weekly import days_later, repeats
 
 
@@ -73,13 +75,30 @@ def _one_date(series: NewSeries, days: int, zone: ZoneInfo, now: int, service: S
         )
     except Refusal as refusal:
         raise bad_field(field, refusal.problem.code, refusal.problem.errors[0].detail) from None
-    if back.booking["earliest"] < (arrival := out.booking["earliest"] + out.until_dropoff):
-        detail = f"Its pickup must be after the outward ride's drop-off deadline, {to_time(arrival):%FT%TZ}."
-        raise bad_field(field, "impossible_times", detail)
+    _require_in_turn(field, out.booking["earliest"] + out.until_dropoff, back.booking["earliest"])
     back.booking["return_of"] = out.booking["id"]
     if trip.both_or_neither:
         out.booking["only_with"], back.booking["only_with"] = back.booking["id"], out.booking["id"]
     return [out, back]
+
+
+async def require_room_for_return(changed: Booking, field: str, service: Service) -> None:
+    """A ride of a return trip may not be moved past its other direction, while that is still waiting."""
+    for record in await service.store.series(changed["series"]) if "series" in changed else ():
+        if record["status"] in ("pending", "assigned"):
+            for out, back in permutations((changed, json.loads(record["booking"]))):
+                if back.get("return_of") == out["id"]:
+                    _require_in_turn(field, out["dropoff_deadline"], back["earliest"])
+
+
+def _require_in_turn(field: str, arrival: int, pickup: int) -> None:
+    if pickup < arrival:
+        raise bad_field(
+            field,
+            "impossible_times",
+            f"The ride back, from {to_time(pickup):%FT%TZ}, must be after the outward ride's drop-off deadline, "
+            f"{to_time(arrival):%FT%TZ}.",
+        )
 
 
 def _later(time: datetime, days: int, zone: ZoneInfo) -> datetime:

@@ -207,6 +207,9 @@ def test_a_standing_return_trip_is_decided_date_by_date(api, day):
         assert (
             client.book_series(*ends, return_pickup_at=moment(day.at(14)), idempotency_key="k", **terms).id == series.id
         )
+        out, back = (f"/requests/{ride.id}" for ride in series.requests[:2])
+        for path, hour, code in ((out, 15, "impossible_times"), (back, 8, "impossible_times"), (out, 10, None)):
+            assert api.patch(path, json={"pickup_at": day.at(hour)}).json().get("code") == code
         no_way_home = client.book_series(*ends, return_pickup_at=moment(day.at(20)), **terms).requests[:2]
         assert [ride.reason for ride in no_way_home] == ["other_direction_refused", "no_shift"]
         with pytest.raises(Problem) as refusal:
