@@ -9,17 +9,21 @@ from structride.dispatch.warmup import two_node_city
 from structride.roads.city import City
 from structride.simulation.replay.runner import warm_up_replay
 
+NEED_AN_EXTRA = "flink", "studies/cluster"  # which the image does not install
+
 
 def imported_modules(package: Path) -> set[str]:
     """Include those imported inside functions, which would otherwise first fail on a user's file."""
     names = set()
     for file in package.rglob("*.py"):
+        if any(file.is_relative_to(package / folder) for folder in NEED_AN_EXTRA):
+            continue
         for node in ast.walk(ast.parse(file.read_bytes())):
             if isinstance(node, ast.Import):
                 names |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and node.module:
                 names.add(node.module)
-    return names
+    return {name for name in names if not name.replace(".", "/").removeprefix("structride/").startswith(NEED_AN_EXTRA)}
 
 
 if __name__ == "__main__":

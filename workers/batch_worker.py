@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -99,11 +100,14 @@ class BatchWorker:
             f"{len(checkpoint.plans):,} stored vehicles and {len(checkpoint.bookings):,} open requests.",
         )
         self._outlast(began, at_least=worker_store.lease_seconds)
-        due, stopwatch = 0, state.stopwatch
+        due, stopwatch, renewed = 0, state.stopwatch, -math.inf
         while not stop.is_set():
             began = time.perf_counter()
             stopwatch.lap("idle")
             now = worker_store.renew_lease()
+            if time.perf_counter() > renewed + worker_store.lease_seconds:  # Redis may have been away
+                state.dispatcher.end_outage(int(now))
+            renewed = time.perf_counter()
             state.can_plan, state.dispatcher.algorithm.refines = self._can_plan.is_set(), self._can_refine.is_set()
             pings = worker_store.read_pings()  # first, so that each one's vehicle is among the commands read
             state.apply(worker_store.read_commands(), pings, int(now))

@@ -151,6 +151,10 @@ class Dispatcher:
             self.bookings.progress.forget(name)
         self._release_overload(number, time)
 
+    def end_outage(self, now: int) -> None:
+        """Reports may have been lost until now, so silence and the wait for a no-show are counted afresh."""
+        self._handovers.count_from(now)
+
     def report_positions(self, pings: Records) -> None:
         self.matcher.apply(pings, self.state.fleet, self.city, self.state.roads)
 

@@ -35,6 +35,9 @@ class Handovers:
         self._overdue: dict[int, tuple[int, int, bool]] = {}  # request -> when it was looked at, its ETA, standing
         self._step = ticks(settings.batch_seconds)
 
+    def count_from(self, time: int) -> None:
+        self._timeouts = self._timeouts._replace(count_from=time)
+
     def supervise(self, now: int, algorithm: Algorithm) -> None:
         state = self._state
         findings, silenced = supervision.inspect(state.fleet, now, self._timeouts)

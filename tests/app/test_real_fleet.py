@@ -2,6 +2,9 @@
 
 import json
 import math
+import os
+import signal
+import time
 from datetime import datetime, timedelta
 from itertools import pairwise
 
@@ -357,7 +360,7 @@ def test_lists_page_and_filter(api, corner):
 
 def test_a_silent_vehicle_gets_no_riders_and_then_loses_those_waiting(deployment, corner):
     flags = "--silent-seconds", 2, "--release-seconds", 6, "--deadline-slack", 300, "--no-reposition"
-    _, api = deployment.serve("--batch-seconds", 0.2, *flags)
+    process, api = deployment.serve("--batch-seconds", 0.2, *flags)
     api.register("quiet", corner(0, 0))
     first = api.book(corner(0, 4), corner(0, 8))
     holder(api, first)
@@ -367,6 +370,11 @@ def test_a_silent_vehicle_gets_no_riders_and_then_loses_those_waiting(deployment
     assert (stays_pending(api, second), api.json("/requests", vehicle_id="quiet")["requests"]) == (True, [])
     api.ping("quiet", corner(0, 2))
     assert holder(api, first) == holder(api, second) == "quiet"
+    os.kill(redis := process.child("redis.sock"), signal.SIGSTOP)  # this silence is not the vehicle's
+    time.sleep(6.5)
+    os.kill(redis, signal.SIGCONT)
+    api.await_batches()
+    assert [api.request_now(ride)["status"] for ride in (first, second)] == ["assigned"] * 2
 
 
 def test_a_party_that_has_begun_to_board_is_no_no_show(api, corner):

@@ -208,6 +208,16 @@ def test_a_vehicle_that_lingers_at_its_pickup_is_there_whatever_the_plan_thought
     assert no_shows == {1: 1200}
 
 
+def test_the_wait_for_a_no_show_begins_again_after_the_services_own_outage(road):
+    dispatcher, no_shows = serving(road, request(1, 0, 9), supervised=True), {}
+    for now in (100, *range(3000, 5000, 100)):
+        if now == 3000:
+            dispatcher.end_outage(now)
+        ping(dispatcher, time=now, meters=0)
+        no_shows |= dict.fromkeys(dispatcher.dispatch(now).no_shows, now)
+    assert no_shows == {1: 4200}
+
+
 @pytest.mark.parametrize(("pings", "flags", "released_at"), [(True, {}, 36_600), (False, {"silent_seconds": 0}, 2500)])
 def test_the_only_vehicle_loses_its_rider_once_it_is_silent_or_an_hour_late(road, pings, flags, released_at):
     dispatcher = serving(road, request(1, 5, 9, pickup_by=1000), supervised=True, **flags)

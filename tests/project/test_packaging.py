@@ -43,6 +43,18 @@ def test_the_images_link_keeps_the_released_health_check(site, tmp_path):
     assert (str(tmp_path) in check.stdout, check.returncode, "ImportError" in check.stderr) == (True, 1, False)
 
 
+def test_the_images_build_loads_the_late_libraries_and_needs_no_extra(site):
+    program = """
+import importlib, pathlib, sys, prepare_image, structride
+sys.modules.update(dict.fromkeys(["dask", "distributed", "py4j", "pyflink", "pandas"]))
+for name in prepare_image.imported_modules(pathlib.Path(structride.__file__).parent):
+    print(importlib.import_module(name).__name__)
+"""
+    env = ENVIRONMENT | {"PYTHONPATH": f"{site}:{ROOT / 'deploy'}"}
+    loaded = subprocess.check_output([sys.executable, "-Pc", program], env=env, text=True).split()
+    assert {"osmium", "highspy", "structride.app.server"} <= set(loaded)
+
+
 def test_the_wheel_serves_beside_a_users_own_app(deployment, site, tmp_path, corner):
     for name in ("app", "workers"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('this hid the service')")

@@ -39,11 +39,13 @@ class Timeouts(NamedTuple):
     parked_silent: int
     release: int
     no_show: int
+    count_from: int  # the end of the service's own last outage, during which no vehicle could report
 
 
 def timeouts(settings: Settings) -> Timeouts:
     seconds = settings.silent_seconds, settings.parked_silent_seconds, settings.release_seconds, settings.no_show_grace
-    return Timeouts(*(ticks(each) or NEVER for each in seconds))
+    silent, parked_silent, release, no_show = (ticks(each) or NEVER for each in seconds)
+    return Timeouts(silent, parked_silent, release, no_show, count_from=-NEVER)
 
 
 @kernel
@@ -53,7 +55,7 @@ def inspect(fleet: Schedules, now: int, rules: Timeouts) -> tuple[Ints, Ints]:
     found = quiet = 0
     for number in range(len(fleet.vehicles)):
         vehicle, stops = fleet.vehicles[number], fleet.stops[number]
-        lost = vehicle.length > 0 and now - max(vehicle.seen, vehicle.heard, vehicle.busy_since) > rules.release
+        lost = vehicle.length > 0 and now - max(_last_heard(vehicle, rules), vehicle.busy_since) > rules.release
         if not vehicle.silent and (lost or _is_silent(vehicle, now, rules)):
             vehicle.silent, silenced[quiet] = True, number
             quiet += 1
@@ -71,16 +73,22 @@ def inspect(fleet: Schedules, now: int, rules: Timeouts) -> tuple[Ints, Ints]:
 @inner
 def _is_silent(vehicle: Record, now: int, rules: Timeouts) -> bool:
     """A parked vehicle need not ping, so a busy one's silence counts from when it had to set off."""
-    if vehicle.length and now - max(vehicle.seen, vehicle.heard, vehicle.busy_since) > rules.silent:
+    if vehicle.length and now - max(_last_heard(vehicle, rules), vehicle.busy_since) > rules.silent:
         return True
-    return bool(now - max(vehicle.seen, vehicle.heard) > rules.parked_silent)
+    return bool(now - _last_heard(vehicle, rules) > rules.parked_silent)
+
+
+@inner
+def _last_heard(vehicle: Record, rules: Timeouts) -> int:
+    return int(max(vehicle.seen, vehicle.heard, rules.count_from))
 
 
 @inner
 def _judge(vehicle: Record, stops: Records, position: int, now: int, rules: Timeouts) -> int:
     pickup = stops[position]
     at_the_door = position == 0 and not vehicle.boarding
-    if at_the_door and vehicle.seen - max(vehicle.at_stop_since, pickup.earliest) >= rules.no_show + pickup.dwell:
+    waited = vehicle.seen - max(vehicle.at_stop_since, pickup.earliest, rules.count_from)
+    if at_the_door and waited >= rules.no_show + pickup.dwell:
         return Finding.NO_SHOW.value
     dropoff = stops[position_of(vehicle, stops, pickup.request, DROPOFF)]
     late = max(pickup.arrival - promise(pickup), dropoff.arrival - promise(dropoff))
