@@ -78,7 +78,9 @@ def _replay_here(case: "Case", out: Path) -> "Run":
     make_folder(out)
     warm_up_replay(scenario.city, case.settings)
     with display.progress_bar(len(scenario.arrival_order)) as progress:
-        return replay(scenario, case.settings, progress, disturbances=case.disturbances, hourly_times=hourly)
+        return replay(
+            scenario, case.settings, progress, disturbances=case.disturbances, hourly_times=hourly, spare_core=True
+        )
 
 
 def _replay_on_flink(cases: dict[str, "Case"], out: Path, *cluster: Any) -> Iterable[tuple[str, "Run"]]:

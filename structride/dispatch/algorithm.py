@@ -30,6 +30,7 @@ class Algorithm(ABC):
     explainer: Explainer | None = None  # of the last batch, if it explains and can say
     live = False  # it dispatches real riders, so a batch must not fail
     has_plenty = False  # of vehicles, so slack is not worth any driving
+    stays_awake = False  # batches follow each other at once, and a second thread may be kept busy waiting for them
     refines = True  # or else it leaves out the steps that a ride can do without, whose kernels are not ready
 
     def __init__(self, city: City, settings: Settings, lap: Lap) -> None:

@@ -1,5 +1,7 @@
 """What makes the engine fast changes none of its decisions."""
 
+from itertools import islice
+
 import numba
 import numpy as np
 import pytest
@@ -18,16 +20,17 @@ from structride.inputs.fleets import make_fleet
 from structride.kernels.atomics import fetch_and_add, give_way
 from structride.kernels.compiling import kernel
 from structride.roads.routing.table import LONG
+from structride.simulation.replay import thread_trials
 from structride.simulation.replay.runner import replay
 from structride.simulation.samples.generated import generate_trips
 from structride.simulation.scenario import Scenario
 from tests.support.cities import avenue, dispatcher_with, request
 
 
-def busy_run(town, **flags):
+def busy_run(town, spare_core=False, **flags):
     fleet = make_fleet(town.network, 150, path=None, capacity=None, seed=0)
     scenario = Scenario(town, generate_trips(town.network, 3000, 1200), fleet, start_seconds=0)
-    return replay(scenario, Settings(batch_seconds=20, deadline_slack=120, dwell=5, **flags))
+    return replay(scenario, Settings(batch_seconds=20, deadline_slack=120, dwell=5, **flags), spare_core=spare_core)
 
 
 def decisions(run):
@@ -40,6 +43,24 @@ def test_any_number_of_threads_gives_the_same_run(town, monkeypatch, algorithm):
     alone, *others = (busy_run(town, algorithm=algorithm, threads=threads) for threads in (1, 2, 5))
     for run in others:
         assert (decisions(run), run.work) == (decisions(alone), alone.work)
+
+
+def test_a_thread_that_comes_and_goes_changes_no_decision(town, monkeypatch):
+    monkeypatch.setattr(threads, "PAIRS_IF_AWAKE", 1)
+    monkeypatch.setattr(thread_trials, "TRIAL_BATCHES", 4)
+    monkeypatch.setattr(thread_trials, "BATCHES_BETWEEN", 2)
+    alone, helped = busy_run(town, threads=1), busy_run(town, spare_core=True, threads=2)
+    assert (decisions(helped), helped.work) == (decisions(alone), alone.work)
+
+
+@pytest.mark.parametrize(("share", "kept"), [(0.7, True), (1.2, False)])
+def test_the_second_thread_is_kept_only_while_it_saves_time(monkeypatch, share, kept):
+    seconds, choices = [0.0], []
+    monkeypatch.setattr(thread_trials, "perf_counter", lambda: seconds[0])
+    for awake in islice(thread_trials.thread_trials(lambda: 17 * len(choices)), 2000):
+        seconds[0] += share if awake else 1
+        choices.append(awake)
+    assert choices.count(kept) > 1700
 
 
 @kernel

@@ -49,7 +49,7 @@ class PaperSard(Algorithm):
         now, state, arrivals = batch
         world, shared, (vehicles, width) = state.held, self._shared, state.fleet.stops.shape
         threads = self._threads
-        threads.begin_batch(state.world, shared, arrivals * vehicles)
+        threads.begin_batch(state.world, shared, arrivals * vehicles, stays_awake=self.stays_awake)
         if self._tree_width != width:
             self._tree, self._tree_width = hold_tree(empty_tree(width)), width
         if self._links:

@@ -24,7 +24,6 @@ MOST_BY_DEFAULT = 8
 # Of a new request and a vehicle. The first repays waking a thread, and the second keeping one awake between batches.
 PAIRS_A_THREAD, PAIRS_IF_AWAKE = 200_000, 10_000
 WAKEFUL_TURNS = 5000  # a few milliseconds
-REST_BATCHES = 200  # after a helper has lost its core to another program, or has fallen asleep between batches
 
 # The board's counters, in two cache lines.
 STEP, POSTED = 0, 1  # the address of the step that may be joined, or 0, and how many there have been
@@ -39,16 +38,12 @@ class Threads:
     def __init__(self, threads: int | None) -> None:
         self._threads = threads or min(usable_cores(), MOST_BY_DEFAULT)
         self._pool = ThreadPoolExecutor(max(self._threads - 1, 1), "search")  # it starts none until it is used
-        self._rest, self._stays_awake = 0, False
         self._forget(None)
 
-    def begin_batch(self, world: World, shared: SharedSearch, pairs: int) -> None:
-        """Wake the helpers that a batch of this size can use. In a replay, one stays awake from batch to batch."""
-        if self._stays_awake and self._jobs and self._jobs[0].done():
-            self._rest = REST_BATCHES
-        self._rest, self._stays_awake = self._rest - 1, self._rest <= 0 and pairs >= PAIRS_IF_AWAKE
-        helpers = min(self._threads, max(pairs // PAIRS_A_THREAD, 1 + self._stays_awake)) - 1
-        if world is not self._world or (self._rest > 0 and self._jobs and not helpers):
+    def begin_batch(self, world: World, shared: SharedSearch, pairs: int, *, stays_awake: bool = False) -> None:
+        """Wake the helpers that a batch of this size can use. One that `stays_awake` joins the next batches too."""
+        helpers = min(self._threads, max(pairs // PAIRS_A_THREAD, 1 + (stays_awake and pairs >= PAIRS_IF_AWAKE))) - 1
+        if world is not self._world or (self._jobs and not (helpers or stays_awake)):
             self._forget(world)
         for number in range(helpers):
             if number == len(self._held):
@@ -59,8 +54,7 @@ class Threads:
 
     def share_out(self, step: Step, world: Held[World], shared: SharedSearch) -> None:
         """Call it on this thread and on all that are awake. `shared.taken` counts the requests that they have begun."""
-        if _lead(world, shared, self._board, address_of(step, world, shared)) > WAKEFUL_TURNS:
-            self._rest = REST_BATCHES
+        _lead(world, shared, self._board, address_of(step, world, shared))
 
     def _forget(self, world: World | None) -> None:
         """The helpers then see no more steps, and so go to sleep."""
@@ -74,21 +68,18 @@ def warm_up_helpers(world: Held[World], shared: SharedSearch) -> None:
 
 
 @batch_kernel
-def _lead(world: Held[World], shared: SharedSearch, board: Ints, step: int) -> int:
-    """Return for how many turns it waited for the helpers."""
-    shared.taken[0] = turns = 0
+def _lead(world: Held[World], shared: SharedSearch, board: Ints, step: int) -> None:
+    shared.taken[0] = 0
     fetch_and_add(board, STEP, step)
     fetch_and_add(board, POSTED, 1)
     fetch_and_add(board, FAILED, call_at(step, world, shared))
     fetch_and_add(board, STEP, -step)
     while fetch_and_add(board, AT_WORK, 0):
-        turns += 1
         give_way()
     world.value.roads.times.lookups[0] += board[LOOKUPS]
     failed, board[LOOKUPS], board[FAILED] = board[FAILED], 0, 0
     if failed:
         raise MemoryError  # a step can fail in no other way
-    return turns
 
 
 @batch_kernel

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from structride.simulation.disturbances import Disturbances
 from structride.simulation.replay.exact_fleet import ExactFleet
 from structride.simulation.replay.noisy_fleet import NoisyFleet
 from structride.simulation.replay.shift_visits import with_shifts
+from structride.simulation.replay.thread_trials import thread_trials
 from structride.simulation.scenario import Scenario
 from structride.units import NEVER, ticks
 
@@ -74,14 +76,18 @@ def replay(
     disturbances: Disturbances = UNDISTURBED,
     hourly_times: Ints | None = None,
     prepare: Callable[[Algorithm], None] = lambda algorithm: None,
+    spare_core: bool = False,
 ) -> Run:
-    """Run a batch every Δ. `progress` is told how many requests have been made, and `prepare` gets the algorithm."""
+    """Run a batch every Δ. `progress` is told how many requests have been made, and `prepare` gets the algorithm.
+
+    With a `spare_core`, it may use more processor time to finish sooner.
+    """
     if disturbances.no_show_rate and not settings.no_show_grace:
         raise InputError("With --no-show-grace 0 a vehicle would wait for ever at a no-show. Give it some seconds.")
     warm_up_replay(scenario.city, settings, bookings=scenario.has_bookings)
     if hourly_times is None:
         hourly_times = usual_hourly_times(scenario.city.network)
-    return _Replay(scenario, settings, disturbances, hourly_times).run(progress, prepare)
+    return _Replay(scenario, settings, disturbances, hourly_times).run(progress, prepare, spare_core)
 
 
 def warm_up_replay(like: City | None = None, settings: Settings = DEFAULTS, *, bookings: bool = False) -> None:
@@ -122,12 +128,13 @@ class _Replay:
         self._made = self._reassigned = 0
         self._hour = -1
 
-    def run(self, progress: Callable[[int], None], prepare: Callable[[Algorithm], None]) -> Run:
+    def run(self, progress: Callable[[int], None], prepare: Callable[[Algorithm], None], spare_core: bool) -> Run:
         dispatcher, fleet, stopwatch = self._dispatcher, self._fleet, self._stopwatch
         step, now = ticks(self._settings.batch_seconds), self._scenario.start
         prepare(dispatcher.algorithm)
         stopwatch.restart()
-        while True:
+        for stays_awake in thread_trials(lambda: self._made) if spare_core else repeat(False):
+            dispatcher.algorithm.stays_awake = stays_awake
             if not (dispatcher.state.pool.size[0] or fleet.needs_every_batch()):  # there is nothing to decide yet
                 due = min(dispatcher.bookings.next_due(), self._next_event())
                 if due == NEVER:
