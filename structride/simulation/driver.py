@@ -161,6 +161,8 @@ class Driver:
             bearing = math.degrees(math.atan2((end_lon - lon) * squeeze, end_lat - lat))
             lat, lon = lat + along * (end_lat - lat), lon + along * (end_lon - lon)
             ping["heading"] = round(error(bearing, noise.degrees) % 360, 1)
-        spread = noise.meters / METERS_PER_DEGREE
-        ping["lat"], ping["lon"] = round(error(lat, spread), 6), round(error(lon, spread / squeeze), 6)
+        if noise != NO_NOISE:
+            spread = noise.meters / METERS_PER_DEGREE
+            lat, lon = error(lat, spread), error(lon, spread / squeeze)
+        ping["lat"], ping["lon"] = round(lat, 6), round(lon, 6)
         return ping

@@ -25,12 +25,14 @@ class Watcher:
             del self._watchers[changed]
 
     async def run(self) -> None:
+        """Spread the calls over the period, so that they hold up no others."""
         while True:
-            await asyncio.sleep(self._every)
             watchers = list(self._watchers)
-            with contextlib.suppress(Unavailable):
-                for start in range(0, len(watchers), AT_ONCE):
+            starts = range(0, max(len(watchers), 1), AT_ONCE)
+            for start in starts:
+                with contextlib.suppress(Unavailable):
                     await self._look([each for each in watchers[start : start + AT_ONCE] if each in self._watchers])
+                await asyncio.sleep(self._every / len(starts))
 
     async def _look(self, watchers: list[asyncio.Event]) -> None:
         names = [self._watchers[each][0] for each in watchers]

@@ -8,6 +8,7 @@ from typing import Any
 
 import aiohttp
 from prometheus_client.parser import text_string_to_metric_families
+from pydantic_core import to_json
 
 from structride.errors import InputError, StructRideError
 from structride.simulation.driver import Message
@@ -66,7 +67,7 @@ class Connection:
         while True:
             socket, message = await self.outbox.get()
             with contextlib.suppress(*NetworkError):
-                await socket.send_json(message)
+                await socket.send_str(to_json(message).decode())
 
     async def await_ready(self, *, connect_within: float) -> None:
         began = time.monotonic()

@@ -120,6 +120,6 @@ class SocketDriver:
             driver.take_schedule(schedule, now, self._unacknowledged)
         if self._alarm:
             self._alarm.cancel()
-        if driver.wakes_at < math.inf:
-            delay = (driver.wakes_at - now) / connection.speed + 0.001  # the loop's timers may fire a millisecond early
+        if (wakes_at := driver.wakes_at) < math.inf:
+            delay = (wakes_at - now) / connection.speed + 0.001  # the loop's timers may fire a millisecond early
             self._alarm = asyncio.get_running_loop().call_later(delay, self._drive)
