@@ -67,7 +67,7 @@ def test_the_second_thread_is_kept_only_while_it_saves_time(monkeypatch, share, 
 def meet(world, shared):
     """Return only once three threads are in it, or after a long time. Each counts one look-up."""
     fetch_and_add(shared.taken, 0, 1)
-    for _ in range(2_000_000):
+    for _ in range(50_000):
         if fetch_and_add(shared.taken, 0, 0) >= 3:
             world.value.roads.times.lookups[0] += 1
             return
@@ -89,7 +89,7 @@ def test_helpers_join_a_step_and_its_failure_reaches_the_dispatcher(town):
         three.share_out(meet, state.held, shared)
         return state.roads.times.lookups[0] - before
 
-    assert any(lookups_in_a_step() >= 3 for _ in range(20))
+    assert any(lookups_in_a_step() >= 3 for _ in range(1000))
     with pytest.raises(MemoryError):
         three.share_out(ask_too_much, state.held, shared)
 

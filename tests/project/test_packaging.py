@@ -62,7 +62,7 @@ def test_the_wheel_serves_beside_a_users_own_app(deployment, site, tmp_path, cor
     module, function = re.search(r"structride = (.+):(\w+)", entry_points).groups()
     program = f"import {module}; print({module}); {module}.{function}()"
     flags = "--network", deployment.network, "--data-dir", tmp_path / "data", "--port", "0", "--batch-seconds", "0.2"
-    command = [sys.executable, "-uP", "-c", program, "serve", *flags]
+    command = [sys.executable, "-uP", "-c", program, "serve", *flags, "--algorithm=prune-gdp"]  # the least to compile
     process = deployment.start(command=command, env={"PYTHONPATH": f"{tmp_path}:{site}"})
     api = deployment.connect(process)
     assert str(site) in process.log
