@@ -1,5 +1,6 @@
 """Connects to a server, and checks that it and the data in it suit this process."""
 
+import asyncio
 import re
 from typing import Any, Protocol
 from urllib.parse import parse_qsl, urlsplit
@@ -46,7 +47,26 @@ def connect_async(url: str, keys: Keys) -> redis.asyncio.Redis:
     pool = redis.asyncio.BlockingConnectionPool.from_url(first, **options)
     if primary:
         pool.connection_class = following_async(primary, pool.connection_class)
+    pool.connection_class = _cancellable(pool.connection_class)
     return redis.asyncio.Redis.from_pool(pool)
+
+
+def _cancellable(kind: Any) -> Any:
+    """redis-py sends under `asyncio.wait_for`, which in Python 3.11 drops a cancellation that comes as it ends."""
+
+    class Cancellable(kind):  # type: ignore[misc]
+        async def send_packed_command(self, *args: Any, **options: Any) -> None:
+            task = asyncio.current_task()
+            assert task
+            cancellations = task.cancelling()
+            try:
+                await super().send_packed_command(*args, **options)
+            finally:
+                if task.cancelling() > cancellations:
+                    await self.disconnect(nowait=True)  # or the next call would read this one's reply
+                    raise asyncio.CancelledError
+
+    return Cancellable
 
 
 def _timeouts(seconds: float) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Real `structride` processes on loopback, each ended by its id."""
 
+import contextlib
 import os
 import re
 import signal
@@ -16,6 +17,7 @@ from structride.runtime.processes import own_command
 
 ROOT = Path(__file__).parents[2]
 ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith("STRUCTRIDE_") or k == "STRUCTRIDE_CACHE_DIR"}
+ENVIRONMENT["PYTHONFAULTHANDLER"] = "1"
 
 
 def run(*arguments, timeout=300, env=None):
@@ -72,8 +74,13 @@ class Process:
         return pid
 
     def end(self, how=signal.SIGTERM):
+        """One that hangs is aborted, which makes it log where each of its threads is."""
         self.popen.send_signal(how)
-        return self.popen.wait(30)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            return self.popen.wait(30)
+        self.popen.send_signal(signal.SIGABRT)
+        self.popen.wait()
+        raise AssertionError(f"It did not stop.\n{self.log}")
 
 
 def bearer(credential):
@@ -161,10 +168,11 @@ class Deployment:
     def __exit__(self, *_):
         for client in self._clients:
             client.close()
-        for process in reversed(self._processes):
-            process.popen.send_signal(signal.SIGCONT)
-            process.end()
-            print(process.log)
+        with contextlib.ExitStack() as stack:  # ends them all, last first, even if one fails
+            for process in self._processes:
+                stack.callback(lambda ended=process: print(ended.log))
+                stack.callback(process.end)
+                stack.callback(process.popen.send_signal, signal.SIGCONT)
         assert not any("Traceback" in process.log for process in self._processes)
 
     def start(self, *arguments, env=None, command=None):

@@ -138,7 +138,8 @@ class LoadTest:
         await cab.sign_in()
         cabs.append(group.create_task(cab.run()))
         try:
-            await asyncio.wait_for(cab.connected.wait(), RETRY_FOR)
+            async with asyncio.timeout(RETRY_FOR):
+                await cab.connected.wait()
         except TimeoutError:
             raise StructRideError(f"No schedule came over the websocket {cab.path}/schedule.") from None
 
