@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -31,7 +31,7 @@ from structride.workers.traffic import CHECK_EVERY_SECONDS, Traffic
 GATHER_PINGS_SECONDS = 0.25  # of service time, since every write waits for the disk
 LEAST_GATHER_SECONDS = 0.05  # of real time
 RIDES_EVERY_SECONDS = 0.5  # positions change with every batch, so there are no events to wait for
-GRANTS_EVERY_SECONDS = 2
+GRANTS_EVERY_SECONDS, NOTE_API_EVERY_SECONDS = 2, 1
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class Service(RegionRules):
     async def running(self) -> AsyncIterator[None]:
         async with self.connection, asyncio.TaskGroup() as group:
             loops = self.feed.run(), self.rides.run(), self.grants.run(), self._store_pings(), self._check_traffic()
-            tasks = [group.create_task(loop) for loop in loops]
+            tasks = [group.create_task(loop) for loop in (*loops, self._note_api())]
             with self._traffic.following():
                 yield
             for task in tasks:
@@ -112,6 +112,13 @@ class Service(RegionRules):
         while True:
             self._traffic.check()
             await asyncio.sleep(CHECK_EVERY_SECONDS)
+
+    async def _note_api(self) -> None:
+        """While no API process does this, the worker does not hold their silence against vehicles."""
+        while True:
+            with suppress(Unavailable):
+                await self.store.note_api()
+            await asyncio.sleep(NOTE_API_EVERY_SECONDS)
 
     async def _store_pings(self) -> None:
         while await self._has_pings.wait():

@@ -105,7 +105,8 @@ class BatchWorker:
             began = time.perf_counter()
             stopwatch.lap("idle")
             now = worker_store.renew_lease()
-            if time.perf_counter() > renewed + worker_store.lease_seconds:  # Redis may have been away
+            redis_was_away = time.perf_counter() > renewed + worker_store.lease_seconds
+            if redis_was_away or worker_store.api_is_away:
                 state.dispatcher.end_outage(int(now))
             renewed = time.perf_counter()
             state.can_plan, state.dispatcher.algorithm.refines = self._can_plan.is_set(), self._can_refine.is_set()

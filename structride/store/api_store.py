@@ -200,6 +200,9 @@ class ApiStore:
         now, speed = await self._run("clock", confirm=False)
         return float(now), float(speed)
 
+    async def note_api(self) -> None:
+        await self._run("note_api", confirm=False)
+
 
 def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]

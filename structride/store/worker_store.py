@@ -19,6 +19,7 @@ Entry = tuple[str, dict[str, str]]  # a stream entry's id and fields
 PAGE = 5000
 SCHEDULES_AT_ONCE = 12  # Redis answers nobody else while it stores them
 ANSWER_KEPT_SECONDS = 10
+API_AWAY_SECONDS = 3  # with no sign of any API process
 PATIENCE_SECONDS = 60  # new requests are refused once a command is this far overdue
 
 
@@ -96,6 +97,7 @@ class WorkerStore:
         self._put_positions = client.register_script(script("put_positions"))
         self._connection: Any = None
         self.epoch = self._batch = 0
+        self.api_is_away = False  # as of the last renewal of the lease
         self.network = ""  # the fingerprint of the map on which the checkpoint was made
         self._cursors: dict[str, str] = {}
 
@@ -120,10 +122,11 @@ class WorkerStore:
 
     def renew_lease(self) -> float:
         """Return service time, in ticks."""
-        now = self._renew(self._keys.declared, [self._owner, self.epoch, round(self.lease_seconds * 1000)])
-        if now is None:
+        answer = self._renew(self._keys.declared, [self._owner, self.epoch, round(self.lease_seconds * 1000)])
+        if answer is None:
             raise Superseded
-        return float(now)
+        self.api_is_away = answer[1] > 1000 * API_AWAY_SECONDS
+        return float(answer[0])
 
     def read_edge_updates(self) -> tuple[dict[str, str], dict[str, str]]:
         """Return their times and their places."""

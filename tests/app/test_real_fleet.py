@@ -370,11 +370,13 @@ def test_a_silent_vehicle_gets_no_riders_and_then_loses_those_waiting(deployment
     assert (stays_pending(api, second), api.json("/requests", vehicle_id="quiet")["requests"]) == (True, [])
     api.ping("quiet", corner(0, 2))
     assert holder(api, first) == holder(api, second) == "quiet"
-    os.kill(redis := process.child("redis.sock"), signal.SIGSTOP)  # this silence is not the vehicle's
-    time.sleep(6.5)
-    os.kill(redis, signal.SIGCONT)
-    api.await_batches()
-    assert [api.request_now(ride)["status"] for ride in (first, second)] == ["assigned"] * 2
+    for part in (process.child("redis.sock"), process.popen.pid):  # this silence is not the vehicle's
+        api.ping("quiet", corner(0, 2))
+        os.kill(part, signal.SIGSTOP)
+        time.sleep(6.5)
+        os.kill(part, signal.SIGCONT)
+        api.await_batches()
+        assert [api.request_now(ride)["status"] for ride in (first, second)] == ["assigned"] * 2
 
 
 def test_a_party_that_has_begun_to_board_is_no_no_show(api, corner):
