@@ -32,6 +32,12 @@ class InForce(NamedTuple):
     hour: int
 
 
+def local_time_of_day(time: int, timezone: tzinfo) -> int:
+    """Turn service time into ticks since local midnight."""
+    local = datetime.fromtimestamp(time / TICKS_PER_SECOND, timezone)
+    return ticks(3600 * local.hour + 60 * local.minute + local.second) + time % TICKS_PER_SECOND
+
+
 class Traffic:
     """`city`, `in_force` and `hourly` are replaced whole, so read them once for each piece of work."""
 
@@ -83,9 +89,7 @@ class Traffic:
         return hourly.travel_time(origin, destination, at)
 
     def time_of_day(self, time: int) -> int:
-        """Turn service time into ticks since local midnight."""
-        local = datetime.fromtimestamp(time / TICKS_PER_SECOND, self._timezone)
-        return ticks(3600 * local.hour + 60 * local.minute + local.second) + time % TICKS_PER_SECOND
+        return local_time_of_day(time, self._timezone)
 
     def _follow(self, stop: threading.Event) -> None:
         with self._client:

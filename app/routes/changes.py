@@ -44,8 +44,10 @@ async def _change_ride(id: str, body: RequestChange, service: Service) -> None:
             raise unknown("request", id)
         if record["status"] not in ("pending", "assigned"):
             verdict = Verdict(code=f"request_{record['status']}")
-        elif booking := _changed(json.loads(record["booking"]), body, int((await service.store.clock())[0]), service):
-            if wanted_time(booking) != wanted_time(json.loads(record["booking"])):
+        elif booking := _changed(
+            before := json.loads(record["booking"]), body, int((await service.store.clock())[0]), service
+        ):
+            if wanted_time(booking) != wanted_time(before):
                 await require_room_for_return(booking, "arrive_by" if body.arrive_by else "pickup_at", service)
             verdict = await service.plan.propose("change", request_id=id, terms=booking, based_on=record["booking"])
         else:  # it is so already, as after a retry

@@ -4,7 +4,8 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterator
-from datetime import datetime, tzinfo
+from datetime import tzinfo
+from functools import partial
 from typing import cast
 
 from pydantic import ValidationError
@@ -29,7 +30,8 @@ from structride.simulation.replay.runner import IMPROVING_STEPS
 from structride.store.packed import pack_pings
 from structride.store.records import StoredPing, VehicleRecord, decode_route, encode
 from structride.store.worker_store import Batch, Entry
-from structride.units import NEVER, TICKS_PER_SECOND, ticks
+from structride.units import NEVER
+from structride.workers.traffic import local_time_of_day
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +41,7 @@ class LiveRegion(Windows, RegionRules):
         super().__init__(city, settings, state, real=True)
         self._name, self._city, self.settings, self.operation = name, city, settings, Operation(timezone=timezone)
         self._records = Records(name, state)
-        if demand_history := read_history(city, settings, self._time_of_day):
+        if demand_history := read_history(city, settings, partial(local_time_of_day, timezone=timezone)):
             self.live.dispatcher.algorithm.expect(demand_history)
         self._commands: list[Entry] = []  # each one's id is its event's number
         self._pings: dict[int, list[StoredPing]] = {}  # by when they came
@@ -61,8 +63,9 @@ class LiveRegion(Windows, RegionRules):
         dispatcher = self.live.dispatcher
         if ending:
             return 0 if dispatcher.state.pool.size[0] else NEVER
-        moving = (dispatcher.state.fleet.vehicles["goal"] != NOWHERE).any()
-        return 0 if self.state["bookings"] or self.state["shifts"] or moving else dispatcher.algorithm.next_due()
+        if self.state["bookings"] or self.state["shifts"] or (dispatcher.state.fleet.vehicles["goal"] != NOWHERE).any():
+            return 0
+        return dispatcher.algorithm.next_due()
 
     def _run_batch(self, window: list[Event], now: int) -> Iterator[Output]:
         live, state = self.live, self.state
@@ -245,10 +248,6 @@ class LiveRegion(Windows, RegionRules):
             "request": name,
             "booking": self._records.requests[name]["booking"],
         }
-
-    def _time_of_day(self, time: int) -> int:
-        local = datetime.fromtimestamp(time / TICKS_PER_SECOND, self.operation.timezone)
-        return ticks(3600 * local.hour + 60 * local.minute + local.second) + time % TICKS_PER_SECOND
 
 
 def _not_dispatchable(error: str) -> Refusal:

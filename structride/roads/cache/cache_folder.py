@@ -40,9 +40,9 @@ class CacheEntry(Generic[Kept]):
         causes = FORMAT, source_digest(*PREPARING_CODE), np.__version__, scipy.__version__, contents, settings
         self.path = cache_root() / "networks" / f"{hashlib.sha256(repr(causes).encode()).hexdigest()[:32]}.city"
 
-    def fetch(self) -> Kept | None:
+    def fetch(self, *, shared: bool = True) -> Kept | None:
         try:
-            city: Kept = read_city(self.path)
+            city: Kept = read_city(self.path, shared=shared)
         except OSError:
             return None
         except DamagedError:

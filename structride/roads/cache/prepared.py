@@ -4,11 +4,10 @@ import contextlib
 import logging
 import os
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from structride.errors import InputError
 from structride.kernels.compiling import cache_root
-from structride.roads.cache.archive import DamagedError, read_city
 from structride.roads.cache.cache_folder import CacheEntry
 from structride.roads.cache.progress import showing_progress
 from structride.roads.city import City
@@ -45,26 +44,25 @@ def open_city(
     path: Path, *, crs: str | None = None, road_access: str = "", speed_factor: float = 1, shared: bool = True
 ) -> City:
     """Its memory is `shared` with other processes that have it open."""
-    prepared = prepare_city(path, crs=crs, road_access=road_access, speed_factor=speed_factor)
+    prepared = prepare_city(path, crs=crs, road_access=road_access, speed_factor=speed_factor, shared=shared)
     for note in prepared.city.network.notes:
         log.info("%s", note)
     if prepared.trouble:
         log.warning("%s", prepared.trouble)
-    if prepared.file and not shared:
-        with contextlib.suppress(OSError, DamagedError):  # another process may have cleared the cache
-            return cast(City, read_city(prepared.file, shared=False))
     return prepared.city
 
 
-def prepare_city(path: Path, *, crs: str | None = None, road_access: str = "", speed_factor: float = 1) -> Prepared:
+def prepare_city(
+    path: Path, *, crs: str | None = None, road_access: str = "", speed_factor: float = 1, shared: bool = True
+) -> Prepared:
     if not SLOWEST <= speed_factor <= FASTEST:
         raise InputError(f"--speed-factor must be between {SLOWEST} and {FASTEST}, not {speed_factor:g}.")
     recipe = Recipe(crs, _access(road_access), float(speed_factor), _wants_labels())
     place = CacheEntry[City](source_files(path), *recipe)
-    if city := place.fetch():
+    if city := place.fetch(shared=shared):
         return Prepared(city, place.path, was_stored=True)
     with place.claimed():
-        if city := place.fetch():
+        if city := place.fetch(shared=shared):
             return Prepared(city, place.path, was_stored=True)
         small = place.source_bytes <= SMALL_BYTES
         city = _build(path, recipe, quietly=small)
@@ -75,7 +73,7 @@ def prepare_city(path: Path, *, crs: str | None = None, road_access: str = "", s
         except OSError as error:
             trouble = f"Cannot store the prepared network in {cache_root()} ({error.strerror}), so every start"
             return Prepared(city, trouble=f"{trouble} prepares it. STRUCTRIDE_CACHE_DIR chooses another folder.")
-    return Prepared(place.fetch() or city, place.path)  # the stored one's memory is shared
+    return Prepared(place.fetch(shared=shared) or city, place.path)
 
 
 def _build(path: Path, recipe: Recipe, *, quietly: bool) -> City:
