@@ -2,7 +2,7 @@
 
 import json
 import re
-from itertools import repeat
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class LivePings:
         """
         entries, self._entries = self._entries, []
         rows = unpack_pings("".join(text for *_, text in entries))
-        names = (name for _, vehicles, _ in entries for name in vehicles)
+        names = chain.from_iterable(vehicles for _, vehicles, _ in entries)
         pings = np.empty(len(rows), PING)
         pings["vehicle"] = np.fromiter(map(self._numbers.get, names, repeat(-1)), np.int64, len(rows))
         pings["time"] = np.repeat([time for time, *_ in entries], [len(vehicles) for _, vehicles, _ in entries])

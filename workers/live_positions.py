@@ -19,6 +19,8 @@ class LivePositions:
 
     def __init__(self, dispatcher: Dispatcher, vehicles: Vehicles, stored_slots: dict[str, str]) -> None:
         self._dispatcher, self._vehicles = dispatcher, vehicles
+        ids = map(str.encode, dispatcher.city.network.ids)
+        self._node_ids = np.array([name if len(name) <= NODE_BYTES else b"" for name in ids], f"S{NODE_BYTES}")
         self._slot_named = {name: int(slot) for name, slot in stored_slots.items()}
         taken = set(self._slot_named.values())
         self._unused, self._freed = (slot for slot in count() if slot not in taken), list[int]()
@@ -28,14 +30,12 @@ class LivePositions:
 
     def note(self, numbers: Ints, batch: Batch) -> Ints:
         """Pack these vehicles' positions. Return those that do not fit in a row."""
-        slots, ids = self._slots(numbers, batch), self._dispatcher.city.network.ids
+        slots = self._slots(numbers, batch)
         vehicles, rows = self._dispatcher.state.fleet.vehicles, np.empty(len(numbers), PACKED_POSITION)
         for field in ("ready", "seen", "silent", "at_stop_since"):
             rows[field] = vehicles[field][numbers]
         rows["lat"], rows["lon"] = self._vehicles.place[numbers].T
-        nodes, which = np.unique(vehicles["node"][numbers], return_inverse=True)
-        names = [name if len(name := ids[node].encode()) <= NODE_BYTES else b"" for node in nodes.tolist()]
-        rows["node"] = np.array(names, f"S{NODE_BYTES}")[which]
+        rows["node"] = self._node_ids[vehicles["node"][numbers]]
         self._rows[slots], self._changed[slots] = rows, True
         unfit: Ints = numbers[rows["node"] == b""]
         return unfit
