@@ -180,12 +180,16 @@ class LiveRegion(Windows, RegionRules):
         return self._put(vehicle, details | cast(VehicleRecord, sizes), self._city.network.ids[node])
 
     def _set_status(self, body: events.Status, time: int) -> dict[str, str]:
-        """The end of a shift outlasts a break."""
+        """The end of a shift outlasts a break. Going online lifts it once it has passed, or if there was no break."""
         details = self._details(body.vehicle_id)
-        details["status"], end = body.status, details["shift_ends_at"]
+        end, stayed_online = details["shift_ends_at"], details["status"] == "online" and not details.get("had_break")
+        details["status"] = body.status
         if "shift_ends_at" in body.model_fields_set:
             details["shift_ends_at"] = to_ticks(body.shift_ends_at) if body.shift_ends_at else None
-        elif body.status == "online" and end and end <= time:
+            details.pop("had_break", None)
+        elif body.status != "online":
+            details["had_break"] = True
+        elif stayed_online or (end and end <= time):
             details["shift_ends_at"] = None
         if body.status != "offline":
             self._records.alert_those_aboard(body.vehicle_id, broken_down=body.status == "broken_down")

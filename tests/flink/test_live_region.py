@@ -92,6 +92,20 @@ def test_a_request_expires_while_no_event_comes(town, ride):
     assert 0 < (datetime.fromisoformat(told["time"]) - datetime.fromisoformat(told["pickup_deadline"])).seconds <= 5
 
 
+@pytest.mark.parametrize(
+    ("statuses", "outcome"), [([], "expired"), (["online"], "assigned"), (["offline", "online", "online"], "expired")]
+)
+def test_going_online_lifts_the_end_of_a_shift_unless_it_ends_a_break(town, ride, statuses, outcome):
+    stream = Stream(town, silent_seconds=0, release_seconds=0)
+    stream.send(0, "vehicle", vehicle_id="cab", location=ride["origin"])
+    stream.send(1, "status", vehicle_id="cab", status="online", shift_ends_at=at(10))
+    for status in statuses:
+        stream.send(2, "status", vehicle_id="cab", status=status)
+    stream.send(20, "request", id="a", **ride)
+    stream.until(600)
+    assert (stream.statuses("a")[1], stream.codes()) == (outcome, [])
+
+
 def test_a_late_event_goes_into_the_next_window_and_is_counted(stream, ride):
     stream.until(62)
     assert stream.send(12, "request", id="late", **ride)
