@@ -12,13 +12,13 @@ from structride.dispatch.bookings.live_search import LiveSearch
 from structride.dispatch.bookings.progress import Progress
 from structride.dispatch.bookings.repair import MOST_OPEN_ROUTES, Repair, ToPool
 from structride.dispatch.bookings.routes import Route, RouteKey, Routes
-from structride.dispatch.bookings.shifts import change_shifts, pass_missed_breaks
-from structride.dispatch.bookings.storing import StoredRoute, refill, stored
+from structride.dispatch.bookings.shifts import change_shifts
+from structride.dispatch.bookings.storing import StoredRoute, mark_booked, restore_routes, stored
 from structride.dispatch.planner.terms import NO_REQUEST, Shift, as_bookings, rides_of
 from structride.dispatch.settings import Settings
 from structride.dispatch.state.engine_state import EngineState
 from structride.dispatch.state.pool import Obstacle
-from structride.dispatch.state.stops import DROPOFF, NOBODY, PICKUP
+from structride.dispatch.state.stops import NOBODY, PICKUP
 from structride.dispatch.tracking.eta_errors import EtaErrors
 from structride.dispatch.tracking.movement import advance
 from structride.kernels.arrays import Ints, Records
@@ -266,40 +266,14 @@ class Bookings:
         """Go on from what was stored, once the vehicles have their schedules. `bookings` are all the open ones."""
         self.in_use |= bool(len(bookings) or shifts)
         self._move_on_to(now)
-        self.progress.confirmed, self.progress.pins, self.progress.alerts = (
-            set(confirmed),
-            dict(pins),
-            dict(alerts or {}),
-        )
+        self.progress.confirmed, self.progress.pins = set(confirmed), dict(pins)
+        self.progress.alerts = dict(alerts or {})
         rides = dict(zip(bookings["number"].tolist(), self._rides(bookings), strict=True))
-        for vehicle in np.flatnonzero(self._state.fleet.vehicles["length"]).tolist() if rides else ():
-            stops = self._state.stops(vehicle)
-            stops["booked"] = [request in rides for request in stops["request"].tolist()]
-            for request in stops["request"][stops["booked"] & (stops["action"] == DROPOFF)].tolist():
-                del rides[request]
-        fleet = self._state.fleet.vehicles  # one that is silent and has no stops has had them taken away
-        self.routes.lost = set(np.flatnonzero(fleet["silent"] & (fleet["length"] == 0)).tolist())
-        for vehicle, each in shifts.items():
-            self.routes.declared[vehicle] = [self.routes.for_shift(vehicle, shift) for shift in sorted(each)]
-        vehicles = sorted({*shifts, *(vehicle for vehicle, _ in routes)})
-        known = {route.key: route for vehicle in vehicles for route in self.routes.of_vehicle(vehicle)}
-        for key in routes.keys() & known.keys():
-            refill(known[key], routes[key], rides, now)
-            self.routes.holding.update(dict.fromkeys(known[key].requests, known[key]))
-        for key in known.keys() - routes.keys():
-            if known[key].shift:
-                pass_missed_breaks(known[key], now)
-        for vehicle in vehicles:
-            self.progress.attend(vehicle, now)
-        if later := [route for route in known.values() if route.requests and not route.under_way]:
-            self._repair.conclude(self._repair.mend(later, now))
-        self.routes.changed |= dict.fromkeys(routes.keys() - known.keys())
+        mark_booked(self._state, rides)
+        restore_routes(self.routes, self.progress, self._repair, rides, shifts, routes, now)
         for request, ride in rides.items():
-            if (
-                request not in self
-                and request not in self.progress.assigned
-                and self._state.holder_of(request) == NOBODY
-            ):
+            placed = request in self or request in self.progress.assigned or self._state.holder_of(request) != NOBODY
+            if not placed:
                 self._repair.wait(ride, now)
 
     def _decide(
