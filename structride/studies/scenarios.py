@@ -24,7 +24,7 @@ TYPES: dict[str, Any] = {flag: declared.type for flag, (_, declared) in FLAGS.it
     "reposition": Annotated[list[bool], Field(min_length=1)],
     "seeds": int,
 }
-NUMBERS = [flag for flag in FLAGS if flag != "seed" and TYPES.get(flag) in (int, float, int | None)]
+NUMBERS = [flag for flag in FLAGS if flag != "seed" and TYPES.get(flag) in (int, float, int | None, float | None)]
 
 
 def read_plan(path: Path, overrides: Mapping[str, object]) -> Plan:

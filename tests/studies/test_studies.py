@@ -149,6 +149,7 @@ def test_a_scenarios_paths_start_at_its_folder(tmp_path):
         (FILES + "vary.trips = ['a']", "not a setting that .vary. takes"),
         (FILES + "vary.capacity = [2.5]", "capacity has 2.5"),
         (FILES + "vary.angle = [90, 400]", "angle must be between"),
+        (FILES + "vary.on-time = [0.9, 2]", "on-time must be between"),
     ],
 )
 def test_a_bad_scenario_is_refused_with_its_cause(tmp_path, text, said):
