@@ -11,6 +11,7 @@ x-structride: &structride
     STRUCTRIDE_NETWORK: /network
     STRUCTRIDE_REDIS: redis://redis:6379/0
     # These pass through from your shell when they are set. Keep any file in the network's folder, /network.
+    STRUCTRIDE_PROFILE:
     STRUCTRIDE_ALGORITHM:
     STRUCTRIDE_BATCH_SECONDS:
     STRUCTRIDE_DEADLINE_FACTOR:
@@ -18,6 +19,9 @@ x-structride: &structride
     STRUCTRIDE_MAX_WAIT:
     STRUCTRIDE_DWELL:
     STRUCTRIDE_SAFETY_MARGIN:
+    STRUCTRIDE_ROAD_ACCESS:
+    STRUCTRIDE_STOPS:
+    STRUCTRIDE_SERVICE_NAME:
     STRUCTRIDE_SERVICE_AREA:
     STRUCTRIDE_SERVICE_HOURS:
     STRUCTRIDE_HOURLY_TIMES:
