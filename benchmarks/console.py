@@ -33,7 +33,7 @@ def main() -> None:
         rig.start_worker(f"--network={NETWORK}")
         rig.start_api(f"--network={NETWORK}")
         wait_until(lambda: rig.ask(server, "HGET", Keys().meta, "committed_epoch"), "the worker", within=600)
-        fleet = spawn.Process(target=generate, args=(args, rig.url, rig.api_key, 0, 1))
+        fleet = spawn.Process(target=generate, args=(args, rig.url, rig.api_key, 0, 0))
         fleet.start()
         rig.callback(fleet.kill)
         while not rig.ask(server, "HGET", Keys().counters, "accepted"):
@@ -41,6 +41,8 @@ def main() -> None:
                 raise SystemExit(f"The simulated fleet ended with status {fleet.exitcode}.")
             time.sleep(1)
         time.sleep(args.seconds)
+        if (vehicles := rig.ask(server, "HLEN", Keys().vehicles)) != args.vehicles:
+            raise SystemExit(f"Only {vehicles:,} of {args.vehicles:,} vehicles have registered.")
         print("| Watchers | API | Worker | Redis | Frame, kB |\n|---|---|---|---|---|")
         for watchers in WATCHERS:
             _measure_service(rig, watchers, args.seconds)

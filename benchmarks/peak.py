@@ -36,11 +36,11 @@ TARGETS_MS = {"POST": 50, "Request to schedule": 1000 * (BATCH_SECONDS + 0.5)}
 
 
 def generate(args: argparse.Namespace, url: str, key: str, share: int, shares: int) -> Observations:
-    """Share 0 sends the requests and drives one vehicle, so that it is not late itself. The others drive the rest."""
+    """Share 0 sends the requests. If there are other `shares`, they drive all but one vehicle, so it is not late."""
     city, seconds = open_city(NETWORK), 60 * args.minutes
     listed = NETWORK / "fleet.csv" if args.vehicles <= LISTED_VEHICLES else None
     whole = make_fleet(city.network, args.vehicles, path=listed, capacity=None, seed=0)
-    own = slice(share, None, shares) if share else slice(1)
+    own = slice(share, None, shares) if share else slice(1 if shares else None)
     fleet = Fleet(whole.ids[own], whole.node[own], whole.capacity[own])
     options = TripOptions(scale=args.demand, spread=1)  # the file's times are whole seconds
     trips = read_trips(Manhattan(0).trips, city.network, options, start=PEAK, until=PEAK + seconds, seed=0)
