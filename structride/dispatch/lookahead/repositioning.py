@@ -11,10 +11,12 @@ import numpy as np
 
 from structride.dispatch.lookahead.forecast import RECENT, Forecast, mean_allowance, mean_trip
 from structride.dispatch.lookahead.zone_times import ZoneTimes
+from structride.dispatch.search.nearby import ZONES_AT_ONCE
 from structride.dispatch.state.schedules import Schedules, has_time_to_move, is_available
 from structride.dispatch.state.stops import NOBODY, NOWHERE
 from structride.dispatch.state.world import World
-from structride.kernels.arrays import Floats, Ints, Records, record
+from structride.kernels.arrays import Flags, Floats, Ints, Records, record
+from structride.kernels.bits import lowest_bit
 from structride.kernels.compiling import inner, kernel
 from structride.kernels.holding import Held, batch_kernel
 from structride.roads.routing.travel_times import TravelTimes, time_from, time_to
@@ -35,15 +37,15 @@ BALANCE = record(
     stake=np.float64,  # the penalty of its own share of them, in ticks
     risk=np.float64,  # the penalty that one more vehicle of cover would save
     reached_by=np.int32,  # how many zones are within reach of it
-    standing=np.int32,  # the first of a list of vehicles that may be moved, or NOBODY
-    wanting=np.bool_,  # it has a stake, and a move to it may yet pay
 )
 
 
 class Plan(NamedTuple):
     zones: Records
     worth: Floats  # [zone]: of one more vehicle there
+    wanting: Flags  # [zone]: it has a stake, and a move to it may yet pay
     chances: Floats  # [target]: of its sources within reach, nearest first
+    standing: Ints  # [zone]: the first of a list of vehicles that may be moved, or NOBODY
     next_standing: Ints  # [vehicle]
     zone_times: ZoneTimes
     reach: float
@@ -54,9 +56,9 @@ def plan_moves(world: Held[World], forecast: Forecast, zone_times: ZoneTimes, no
     """Send vehicles to the zone where one is worth most, for as long as that pays. None is turned round on its way."""
     totals, fleet, times = forecast.totals[0], world.value.fleet, world.value.roads.times
     zones = np.zeros(len(forecast.zones), BALANCE)
-    worth, chances = np.zeros(len(zones)), np.empty((len(zones), len(zones)))
-    next_standing = np.empty(len(fleet.vehicles), np.int64)
-    plan = Plan(zones, worth, chances, next_standing, zone_times, REACH * mean_allowance(totals))
+    worth, wanting, chances = np.zeros(len(zones)), np.zeros(len(zones), np.bool_), np.empty((len(zones), len(zones)))
+    standing, next_standing = np.empty(len(zones), np.int64), np.empty(len(fleet.vehicles), np.int64)
+    plan = Plan(zones, worth, wanting, chances, standing, next_standing, zone_times, REACH * mean_allowance(totals))
     _count_supply(plan, fleet, forecast, now)
     _weigh_demand(plan, forecast, penalty)
     while True:
@@ -64,7 +66,7 @@ def plan_moves(world: Held[World], forecast: Forecast, zone_times: ZoneTimes, no
         if target == NOWHERE:
             return
         source = _best_source(plan, target, SETTING_OFF * mean_allowance(totals))
-        zones[target].wanting = source != NOWHERE and _move(plan, source, target, fleet, forecast, times)
+        wanting[target] = source != NOWHERE and _move(plan, source, target, fleet, forecast, times)
 
 
 @kernel
@@ -89,8 +91,8 @@ def times_to_demand(forecast: Forecast, zone_times: ZoneTimes) -> Floats:
 def _count_supply(plan: Plan, fleet: Schedules, forecast: Forecast, now: int) -> None:
     """A busy vehicle counts where its schedule ends, and for less the later that is."""
     horizon = mean_trip(forecast.totals[0])
-    for zone in plan.zones:
-        zone.standing = NOBODY
+    for zone in range(len(plan.standing)):
+        plan.standing[zone] = NOBODY
     for number in range(len(fleet.vehicles)):
         vehicle = fleet.vehicles[number]
         if not is_available(vehicle) or vehicle.shift_end < now + horizon:
@@ -101,9 +103,9 @@ def _count_supply(plan: Plan, fleet: Schedules, forecast: Forecast, now: int) ->
         elif vehicle.goal != NOWHERE:
             plan.zones[vehicle.goal >> forecast.bits].supply += 1
         else:
-            zone = plan.zones[vehicle.node >> forecast.bits]
-            zone.supply += 1
-            plan.next_standing[number], zone.standing = zone.standing, number
+            zone = vehicle.node >> forecast.bits
+            plan.zones[zone].supply += 1
+            plan.next_standing[number], plan.standing[zone] = plan.standing[zone], number
 
 
 @inner
@@ -125,7 +127,7 @@ def _weigh_demand(plan: Plan, forecast: Forecast, penalty: float) -> None:
             zone.cover += chance * plan.zones[source].supply
             zone.rivals += chance * forecast.zones[source].need * ahead
         zone.stake = CAUTION * penalty * demand.direct / demand.requests * demand.need * ahead
-        zone.wanting = zone.stake != 0
+        plan.wanting[target] = zone.stake != 0
         _reassess(plan, target)
 
 
@@ -161,23 +163,43 @@ def _add_supply(plan: Plan, source: int, vehicles: int) -> None:
 
 @inner
 def _neediest(plan: Plan, least: float) -> int:
+    """Few zones beat the best so far, so a run of them is first sifted side by side, as bits.
+
+    In a plain loop, the compiler may make each comparison wait for the one before, which takes ten times as long.
+    """
     best = NOWHERE
-    for number in range(len(plan.zones)):
-        worth = plan.worth[number] if plan.zones[number].wanting else 0.0
-        if worth > least:
-            best, least = number, worth
+    for base in range(0, len(plan.worth), ZONES_AT_ONCE):
+        run, better = slice(base, base + ZONES_AT_ONCE), 0
+        worth, wanting = plan.worth[run], plan.wanting[run]
+        for place in range(len(worth)):
+            better |= int((worth[place] > least) & wanting[place]) << place
+        while better:
+            place, better = lowest_bit(better), better & (better - 1)
+            if worth[place] > least:
+                best, least = base + place, worth[place]
     return best
 
 
 @inner
 def _best_source(plan: Plan, target: int, setting_off: float) -> int:
-    """Choose the zone whose vehicle would gain the most for each tick that it drives."""
-    best, most = NOWHERE, 0.0
-    for source in range(len(plan.zones)):
-        gain, drive = plan.worth[target] - plan.worth[source], plan.zone_times.time[target, source]
-        if (gain > drive) & (gain > most * (drive + setting_off)) & (plan.zones[source].standing != NOBODY):
-            best, most = source, gain / (drive + setting_off)
+    """Choose the zone whose vehicle would gain the most for each tick that it drives. It sifts as `_neediest` does."""
+    best, most, wanted = NOWHERE, 0.0, plan.worth[target]
+    for base in range(0, len(plan.worth), ZONES_AT_ONCE):
+        run, better = slice(base, base + ZONES_AT_ONCE), 0
+        worth, drive, standing = plan.worth[run], plan.zone_times.time[target, run], plan.standing[run]
+        for place in range(len(worth)):
+            pays = _gains_more(wanted - worth[place], drive[place], setting_off, most)
+            better |= int(pays & (standing[place] != NOBODY)) << place
+        while better:
+            place, better = lowest_bit(better), better & (better - 1)
+            if _gains_more(wanted - worth[place], drive[place], setting_off, most):
+                best, most = base + place, (wanted - worth[place]) / (drive[place] + setting_off)
     return best
+
+
+@inner
+def _gains_more(gain: float, drive: int, setting_off: float, most: float) -> bool:
+    return bool((gain > drive) & (gain > most * (drive + setting_off)))
 
 
 @inner
@@ -212,7 +234,7 @@ def _most_central(origins: Ints, times: TravelTimes) -> int:
 def _take_nearest(plan: Plan, source: int, goal: int, vehicles: Records, times: TravelTimes) -> int:
     """Take it off its zone's list. Return NOBODY if closed roads or their plans hold all of them."""
     best, before_best, least = NOBODY, NOBODY, CLOSED
-    before, number = NOBODY, int(plan.zones[source].standing)
+    before, number = NOBODY, int(plan.standing[source])
     while number != NOBODY:
         drive = time_to(times, goal, vehicles[number].node)
         if drive < least and has_time_to_move(vehicles[number], goal, drive, times):
@@ -221,5 +243,5 @@ def _take_nearest(plan: Plan, source: int, goal: int, vehicles: Records, times: 
     if before_best != NOBODY:
         plan.next_standing[before_best] = plan.next_standing[best]
     elif best != NOBODY:
-        plan.zones[source].standing = plan.next_standing[best]
+        plan.standing[source] = plan.next_standing[best]
     return best
