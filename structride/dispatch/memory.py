@@ -40,8 +40,9 @@ class Memory:
         places = {id(each): place for place, each in enumerate(self._given)}
 
         class Writer(pickle.Pickler):
-            def persistent_id(self, value: object) -> int | None:
-                return places.get(id(value))
+            def reducer_override(self, value: object) -> Any:
+                """Unlike `persistent_id`, this is not asked about each of the many plain numbers and tuples."""
+                return (_given_at, (places[id(value)],)) if id(value) in places else NotImplemented
 
         file = io.BytesIO()
         file.write(self._digest)
@@ -55,8 +56,9 @@ class Memory:
             return None
 
         class Reader(pickle.Unpickler):
-            def persistent_load(self, place: int) -> object:
-                return given[place]
+            def find_class(self, module: str, name: str) -> Any:
+                found = super().find_class(module, name)
+                return given.__getitem__ if found is _given_at else found
 
         parts: tuple[dict[str, Any], Any] = Reader(file).load()
         return parts
@@ -64,6 +66,11 @@ class Memory:
     def recall(self, attributes: dict[str, Any]) -> None:
         """This replaces the dispatcher's parts, so ask for any of them again."""
         vars(self._dispatcher).update(attributes)
+
+
+def _given_at(place: int) -> object:
+    """A dump names this function, and its reader puts a look-up in its own list in place of it."""
+    raise pickle.UnpicklingError("Only Memory.read can open a dispatcher's memory.")
 
 
 def _arrays(bundle: object) -> Iterator[object]:

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 LOOK_EVERY_SECONDS = 0.25
 REST_PORT, KEY_GROUPS = 8081, 128
+BUNDLE = 10_000  # events that Flink hands to Python at a time. Python sits idle for a moment after each bundle
 HOSTS = "rest.address", "rest.bind-address", "jobmanager.bind-host", "taskmanager.bind-host", "taskmanager.host"
 
 log = logging.getLogger(__name__)
@@ -109,6 +110,7 @@ def _options(cluster: "Cluster", folder: Path, regions: int) -> dict[str, str]:
         "execution.checkpointing.interval": "10s",
         "execution.checkpointing.dir": (folder / "checkpoints").as_uri(),
         "python.executable": sys.executable,
+        "python.fn-execution.bundle.size": str(BUNDLE),
         "pipeline.max-parallelism": str(KEY_GROUPS),
         "execution.attached": "true",
     }
