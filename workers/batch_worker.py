@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import math
 import threading
 import time
 from collections import deque
@@ -100,15 +99,13 @@ class BatchWorker:
             f"{len(checkpoint.plans):,} stored vehicles and {len(checkpoint.bookings):,} open requests.",
         )
         self._outlast(began, at_least=worker_store.lease_seconds)
-        due, stopwatch, renewed = 0, state.stopwatch, -math.inf
+        due, stopwatch = 0, state.stopwatch
         while not stop.is_set():
             began = time.perf_counter()
             stopwatch.lap("idle")
             now = worker_store.renew_lease()
-            redis_was_away = time.perf_counter() > renewed + worker_store.lease_seconds
-            if redis_was_away or worker_store.api_is_away:
+            if worker_store.take_outage():
                 state.dispatcher.end_outage(int(now))
-            renewed = time.perf_counter()
             state.can_plan, state.dispatcher.algorithm.refines = self._can_plan.is_set(), self._can_refine.is_set()
             pings = worker_store.read_pings()  # first, so that each one's vehicle is among the commands read
             state.apply(worker_store.read_commands(), pings, int(now))

@@ -28,3 +28,18 @@ def give_way(_: Any) -> Any:
         return builder.call(function, [])
 
     return types.int32(), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def microseconds(_: Any) -> Any:
+    """Read the time of day, to bound a wait. Unlike the steady clock, it has the same number on Linux and macOS."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        number, whole = ir.IntType(32), ir.IntType(64)
+        time = cgutils.alloca_once(builder, ir.LiteralStructType([whole, whole]))
+        kind = ir.FunctionType(number, [number, time.type])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "clock_gettime"), [number(0), time])
+        seconds, nanoseconds = (builder.extract_value(builder.load(time), part) for part in (0, 1))
+        return builder.add(builder.mul(seconds, whole(1_000_000)), builder.sdiv(nanoseconds, whole(1000)))
+
+    return types.int64(), generate

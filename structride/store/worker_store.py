@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import math
 import secrets
+import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -18,8 +20,8 @@ Entry = tuple[str, dict[str, str]]  # a stream entry's id and fields
 
 PAGE = 5000
 SCHEDULES_AT_ONCE = 12  # Redis answers nobody else while it stores them
+MOST_PARTS = 100  # each waits for the disk, and a new worker's first batch has the whole fleet
 ANSWER_KEPT_SECONDS = 10
-API_AWAY_SECONDS = 3  # with no sign of any API process
 PATIENCE_SECONDS = 60  # new requests are refused once a command is this far overdue
 
 
@@ -74,8 +76,9 @@ class Batch:
             return [self]
         checkpoint = {name: dict(fields) for name, fields in self.checkpoint.items()}
         parts = [first := replace(self, matched=False, schedules=dict(self.schedules), checkpoint=checkpoint)]
+        size = max(SCHEDULES_AT_ONCE, math.ceil(len(self.separable) / MOST_PARTS))
         for number, vehicle in enumerate(self.separable):
-            if number % SCHEDULES_AT_ONCE == 0:
+            if number % size == 0:
                 parts.append(Batch(self.time, matched=False, pool=self.pool))
             parts[-1].schedules[vehicle] = first.schedules.pop(vehicle)
             for name in ("plans", "positions"):
@@ -97,7 +100,7 @@ class WorkerStore:
         self._put_positions = client.register_script(script("put_positions"))
         self._connection: Any = None
         self.epoch = self._batch = 0
-        self.api_is_away = False  # as of the last renewal of the lease
+        self._renewed_at, self._had_outage = -math.inf, False
         self.network = ""  # the fingerprint of the map on which the checkpoint was made
         self._cursors: dict[str, str] = {}
 
@@ -108,7 +111,7 @@ class WorkerStore:
         epoch = self._take(keys.declared, [self._owner, round(self.lease_seconds * 1000)])
         if epoch is None:
             return None
-        self.epoch = epoch
+        self.epoch, self._had_outage = epoch, True
         self._hold_on()
         reads = self._client.pipeline(transaction=False).hgetall(keys.meta)  # a full server refuses MULTI
         for name in Checkpoint._fields:
@@ -125,8 +128,13 @@ class WorkerStore:
         answer = self._renew(self._keys.declared, [self._owner, self.epoch, round(self.lease_seconds * 1000)])
         if answer is None:
             raise Superseded
-        self.api_is_away = answer[1] > 1000 * API_AWAY_SECONDS
+        self._note_renewal(api_is_away=bool(answer[1]))
         return float(answer[0])
+
+    def take_outage(self) -> bool:
+        """Tell whether Redis, the worker or every API process has been away since this was last asked."""
+        had_outage, self._had_outage = self._had_outage, False
+        return had_outage
 
     def read_edge_updates(self) -> tuple[dict[str, str], dict[str, str]]:
         """Return their times and their places."""
@@ -181,12 +189,17 @@ class WorkerStore:
             if self._put_positions(keys.declared, [self._owner, self.epoch, *run]) is None:
                 raise Superseded
         cursors = {"commands_cursor": self._cursors[keys.commands], "pings_cursor": self._cursors[keys.pings]}
-        waits = self._ready_ms, self._ready_ms + 1000 * PATIENCE_SECONDS
+        waits = self._ready_ms, self._ready_ms + 1000 * PATIENCE_SECONDS, round(self.lease_seconds * 1000)
         for part in batch.parts():
             text = encode(vars(part) | cursors | {"positions": None, "separable": None})
             if self._commit(keys.declared, [self._owner, self.epoch, self._batch + part.matched, text, *waits]) is None:
                 raise Superseded
             self._batch += part.matched
+            self._note_renewal()
+
+    def _note_renewal(self, *, api_is_away: bool = False) -> None:
+        before, self._renewed_at = self._renewed_at, time.monotonic()
+        self._had_outage |= api_is_away or self._renewed_at > before + self.lease_seconds
 
     def _hold_on(self) -> None:
         """End the epoch with its connection. A server that has restarted or failed over may lack entries we read."""

@@ -1,5 +1,6 @@
 """What makes the engine fast changes none of its decisions."""
 
+import time
 from itertools import islice
 
 import numba
@@ -17,7 +18,7 @@ from structride.dispatch.state.engine_state import EngineState
 from structride.dispatch.state.insertion import INFEASIBLE, cheapest_insertion
 from structride.dispatch.state.pool import waiting
 from structride.inputs.fleets import make_fleet
-from structride.kernels.atomics import fetch_and_add, give_way
+from structride.kernels.atomics import fetch_and_add, give_way, microseconds
 from structride.kernels.compiling import kernel
 from structride.roads.routing.table import LONG
 from structride.simulation.replay import thread_trials
@@ -72,6 +73,12 @@ def meet(world, shared):
             world.value.roads.times.lookups[0] += 1
             return
         give_way()
+
+
+def test_the_clock_that_ends_a_helpers_wait_tells_microseconds():
+    read = numba.njit(lambda: microseconds())
+    read()
+    assert time.time_ns() // 1000 <= read() <= time.time_ns() // 1000
 
 
 @kernel

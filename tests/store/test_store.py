@@ -4,6 +4,8 @@ import asyncio
 import base64
 import json
 import shutil
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -288,6 +290,52 @@ def test_a_worker_that_dies_between_the_parts_of_a_batch_loses_and_doubles_nobod
     store.new_worker().batch()
     assert holders() == {name: [store.request(name)["vehicle"]] for name in riders} | told
     assert store.client.hlen(KEYS.bookings) == len(riders)
+
+
+def test_a_commit_in_parts_that_outlasts_the_lease_keeps_it_and_is_no_outage(store, monkeypatch):
+    monkeypatch.setattr("structride.store.worker_store.SCHEDULES_AT_ONCE", 1)
+    monkeypatch.setattr("structride.store.worker_store.MOST_PARTS", 4)
+    for number in range(11):
+        store.register(f"van-{number}", 4, "7")
+    store.new_worker().batch()
+    worker, standby = store.new_worker(), WorkerStore(store.client, KEYS, lease_seconds=60, ready_seconds=60)
+    batch, commit, clock = worker.decide(), worker.worker_store._commit, [time.monotonic()]
+    assert [len(part.schedules) for part in batch.parts()] == [0, 3, 3, 3, 3, 0]
+    assert worker.worker_store.take_outage()
+
+    def slowly(*arguments):
+        """Each part takes half of the lease, and the lease's old term ends meanwhile."""
+        clock[0] += 30
+        store.client.delete(KEYS.lease)
+        answer = commit(*arguments)
+        assert standby.take_lease() is None
+        return answer
+
+    monkeypatch.setattr("structride.store.worker_store.time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(worker.worker_store, "_commit", slowly)
+    worker.worker_store.commit(batch)
+    assert not worker.worker_store.take_outage()
+    clock[0] += 61
+    worker.worker_store.renew_lease()
+    assert worker.worker_store.take_outage()
+
+
+def test_an_api_that_leaves_no_sign_but_its_pings_is_not_away(store):
+    """That is one of the first release, after a newer one has been tried and stopped."""
+    worker = store.new_worker()
+
+    def had_outage():
+        worker.worker_store.take_outage()
+        worker.batch()
+        return worker.worker_store.take_outage()
+
+    store.note_api()
+    assert not had_outage()
+    store.client.hincrby(KEYS.meta, "api_seen", -10_000)
+    assert had_outage()
+    store.add_pings([StoredPing("cab", *ROAD.network.place(0), None, None)])
+    worker.batch()
+    assert not had_outage()
 
 
 def test_a_worker_whose_connection_was_cut_starts_over(store):

@@ -14,7 +14,7 @@ from structride.dispatch.search.shared_search import SharedSearch
 from structride.dispatch.state.world import World, hold_world
 from structride.kernels.addresses import address_of, call_at
 from structride.kernels.arrays import Ints
-from structride.kernels.atomics import fetch_and_add, give_way
+from structride.kernels.atomics import fetch_and_add, give_way, microseconds
 from structride.kernels.holding import Held, batch_kernel
 from structride.roads.routing.travel_times import counting_afresh
 
@@ -23,7 +23,7 @@ Step = Callable[[Held[World], SharedSearch], None]  # a kernel
 MOST_BY_DEFAULT = 8
 # Of a new request and a vehicle. The first repays waking a thread, and the second keeping one awake between batches.
 PAIRS_A_THREAD, PAIRS_IF_AWAKE = 200_000, 10_000
-WAKEFUL_TURNS = 5000  # a few milliseconds
+WAKEFUL_MICROSECONDS = 3000  # by the clock, since on a busy core each turn of waiting takes a whole time slice
 
 # The board's counters, in two cache lines.
 STEP, POSTED = 0, 1  # the address of the step that may be joined, or 0, and how many there have been
@@ -85,9 +85,8 @@ def _lead(world: Held[World], shared: SharedSearch, board: Ints, step: int) -> N
 @batch_kernel
 def _help(world: Held[World], shared: SharedSearch, board: Ints) -> None:
     """Join every step, until none has come for a while."""
-    lookups, seen, turns = world.value.roads.times.lookups, 0, 0
-    while turns < WAKEFUL_TURNS:
-        turns += 1
+    lookups, seen, idle_since = world.value.roads.times.lookups, 0, microseconds()
+    while abs(microseconds() - idle_since) < WAKEFUL_MICROSECONDS:  # the clock may be set back
         posted = fetch_and_add(board, POSTED, 0)
         if posted == seen:
             give_way()
@@ -98,4 +97,4 @@ def _help(world: Held[World], shared: SharedSearch, board: Ints) -> None:
             fetch_and_add(board, FAILED, call_at(step, world, shared))
             fetch_and_add(board, LOOKUPS, lookups[0])
         fetch_and_add(board, AT_WORK, -1)
-        lookups[0], seen, turns = 0, posted, 0
+        lookups[0], seen, idle_since = 0, posted, microseconds()

@@ -1,5 +1,5 @@
 #!lua flags=allow-oom
--- Returns 1, or nothing if the worker is not the one whose turn it is.
+-- Returns 1 and renews the lease, or returns nothing if the worker is not the one whose turn it is.
 -- Answers between batches, and all but the last part of a large batch, are committed under the last batch's number.
 -- Riders and drivers may have acted since the worker read its commands. What they stored first stands.
 local FIGURES_KEPT = 720
@@ -66,6 +66,7 @@ local function update(id, status, fields)
   end
 end
 
+redis.call('SET', key('lease'), owner, 'PX', ARGV[7])
 for _, verdict in ipairs(batch.verdicts) do close_proposal(verdict.proposal, cjson.encode(verdict)) end
 for name, amount in pairs(batch.counts) do count(name, amount) end
 for id, fields in pairs(batch.updates) do
