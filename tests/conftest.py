@@ -1,6 +1,7 @@
 import fcntl
 import functools
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,7 @@ from tests.support.service import ROOT, Deployment
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it, as its children would
 
 
 @pytest.hookimpl(wrapper=True)

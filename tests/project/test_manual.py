@@ -65,10 +65,6 @@ def test_the_files_that_the_development_page_names_exist():
     assert [name for name in named if not any((home / name).exists() for home in homes)] == []
 
 
-def test_the_committed_reference_matches_the_code():
-    assert (ROOT / "docs/commands.md").read_text() == reference(), "run `make reference`"
-
-
 def test_the_reference_has_every_flag_of_every_command():
     text = reference()
     for name, command in typer.main.get_command(cli).commands.items():

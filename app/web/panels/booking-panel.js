@@ -10,6 +10,7 @@ import {OTHERS_STAY, RequestPanel, tripFocus} from "./request-panel.js";
 import {SeriesPanel} from "./series-panel.js";
 
 const QUOTE_LASTS_MS = 10_000,
+  TYPING_PAUSE_MS = 1500,
   DECIDED_WITHIN_SECONDS = 10;
 const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
 
@@ -19,11 +20,16 @@ export class BookingPanel {
   #quoted = {};
   #sent = {};
   #placing;
+  #typingUntil = 0;
 
   /** With `like`, an earlier ride, it begins with that one's rider and places. */
   constructor(like) {
     if (like) this.form.setRider(like);
-    this.form.node.addEventListener("change", () => this.load());
+    this.form.fields.time.addEventListener("input", () => (this.#typingUntil = performance.now() + TYPING_PAUSE_MS));
+    this.form.node.addEventListener("change", () => {
+      this.#typingUntil = 0;
+      this.load();
+    });
     this.form.node.addEventListener(
       "focusin",
       ({target}) => (this.#placing = this.form.ends[target.name] ?? this.#placing),
@@ -39,6 +45,7 @@ export class BookingPanel {
   }
 
   async load() {
+    if (performance.now() < this.#typingUntil) return; // or "124" would be refused on the way to "1240"
     let trip;
     try {
       const {rider, return_trip, repeat, ...rest} = this.form.read();
@@ -78,6 +85,7 @@ export class BookingPanel {
   moveTo(time) {
     this.form.setTime(time);
     this.form.button.focus();
+    this.#typingUntil = 0;
     return this.load();
   }
 

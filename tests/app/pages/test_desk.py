@@ -115,6 +115,20 @@ def test_a_phone_booking_is_taken_found_changed_and_cancelled(desk, visit, api, 
     forgive(errors, "409")
 
 
+def test_a_time_is_not_quoted_while_it_is_half_typed(desk, bus):
+    """Both "1" and "124" are in the past, so their quotes would be refused, which fails the test."""
+    bus("bus")
+    page = desk(DESKTOP)
+    page.keyboard.press("n")
+    type_in(page, "Ada", "", "hauptstr 12", "josef kranken", "", "")
+    expect(page.locator("#panel .answer")).to_contain_text("Pickup")
+    for _ in range(6):
+        page.keyboard.type("124", delay=150)
+        page.keyboard.press("ControlOrMeta+a")
+    page.keyboard.type("1240")
+    expect(page.locator("#panel .answer")).to_contain_text("Pickup 12:40")
+
+
 def test_a_known_rider_gets_a_standing_return_trip(desk, api, bus, at):
     bus("bus")
     api.post(f"/requests/{confirmed(api, at('15:00'), rider={'name': 'Karl Weber', 'phone': '0171 55'})}/cancel")
