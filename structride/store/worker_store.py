@@ -108,7 +108,7 @@ class WorkerStore:
         """Begin a new epoch from the stored state, unless another worker holds the lease."""
         keys = self._keys
         self._let_go()
-        epoch = self._take(keys.declared, [self._owner, round(self.lease_seconds * 1000)])
+        epoch = self._take(keys.declared, [self._owner, self._lease_ms])
         if epoch is None:
             return None
         self.epoch, self._had_outage = epoch, True
@@ -125,7 +125,7 @@ class WorkerStore:
 
     def renew_lease(self) -> float:
         """Return service time, in ticks."""
-        answer = self._renew(self._keys.declared, [self._owner, self.epoch, round(self.lease_seconds * 1000)])
+        answer = self._renew(self._keys.declared, [self._owner, self.epoch, self._lease_ms])
         if answer is None:
             raise Superseded
         self._note_renewal(api_is_away=bool(answer[1]))
@@ -189,13 +189,17 @@ class WorkerStore:
             if self._put_positions(keys.declared, [self._owner, self.epoch, *run]) is None:
                 raise Superseded
         cursors = {"commands_cursor": self._cursors[keys.commands], "pings_cursor": self._cursors[keys.pings]}
-        waits = self._ready_ms, self._ready_ms + 1000 * PATIENCE_SECONDS, round(self.lease_seconds * 1000)
+        waits = self._ready_ms, self._ready_ms + 1000 * PATIENCE_SECONDS, self._lease_ms
         for part in batch.parts():
             text = encode(vars(part) | cursors | {"positions": None, "separable": None})
             if self._commit(keys.declared, [self._owner, self.epoch, self._batch + part.matched, text, *waits]) is None:
                 raise Superseded
             self._batch += part.matched
             self._note_renewal()
+
+    @property
+    def _lease_ms(self) -> int:
+        return round(self.lease_seconds * 1000)
 
     def _note_renewal(self, *, api_is_away: bool = False) -> None:
         before, self._renewed_at = self._renewed_at, time.monotonic()
