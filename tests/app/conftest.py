@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -34,9 +35,13 @@ def visit(browser, api, errors):
         if not re.match(rf"(http|ws){re.escape(api.url[4:])}/|data:|geo:|blob:", call.url) or KEY in call.url:
             errors.append(call.url)
 
+    def note_message(message):
+        if message.type == "error":
+            errors.append(f"{message.text} at {urlsplit(message.location['url']).path}")
+
     def visit(url, **options):
         page = browser.new_page(**DESKTOP | {"locale": "en-GB", "timezone_id": "Asia/Tokyo"} | options)
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("console", note_message)
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("dialog", lambda dialog: dialog.accept())
         page.on("request", note_call)

@@ -11,7 +11,7 @@ from structride.app.console.tiles import Tiles
 from structride.app.console.trends import trends
 from structride.errors import InputError
 from structride.store.console_reads import BatchFigures
-from tests.support.pages import KEY, MARKUP, PHONE, button, check_page, figure, sign_in
+from tests.support.pages import KEY, MARKUP, PHONE, button, check_page, figure, forgive, sign_in
 from tests.support.service import Deployment, eventually
 
 PIXEL = """async ({lat, lon}) => (await import("./web/console.js")).map.leaflet.latLngToContainerPoint([lat, lon])"""
@@ -155,7 +155,7 @@ def test_the_console_says_what_is_wrong_and_recovers(visit, api, service, errors
     expect(state).to_have_text("Worker down")
     button(page, "Sign out").click()
     expect(state).to_have_text("Signed out")
-    errors[:] = [error for error in errors if not re.search("401|ERR_INTERNET_DISCONNECTED", error)]
+    forgive(errors, "401|ERR_INTERNET_DISCONNECTED")
 
 
 def test_watchers_share_one_frame(api):

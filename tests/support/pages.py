@@ -36,4 +36,4 @@ def check_page(page):
 
 def forgive(errors, pattern):
     """The browser logs each refused call as an error."""
-    errors[:] = [error for error in errors if not re.search(pattern, error)]
+    errors[:] = [error for error in errors if not re.search(rf"\b({pattern})\b", error)]

@@ -89,6 +89,11 @@ export class BookingForm {
     this.fields.back.value = timeOfDay(moment);
   }
 
+  /** While the time is being typed, a past one may be on its way to another, as "124" is to "1240". */
+  isHalfTyped(body) {
+    return document.activeElement === this.fields.time && secondsOf(body[this.fields.mode.value]) < clock.now();
+  }
+
   /** Return the body of a request, or of a series. */
   read() {
     const {fields} = this,

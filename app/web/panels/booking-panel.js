@@ -10,7 +10,6 @@ import {OTHERS_STAY, RequestPanel, tripFocus} from "./request-panel.js";
 import {SeriesPanel} from "./series-panel.js";
 
 const QUOTE_LASTS_MS = 10_000,
-  TYPING_PAUSE_MS = 1500,
   DECIDED_WITHIN_SECONDS = 10;
 const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
 
@@ -20,16 +19,11 @@ export class BookingPanel {
   #quoted = {};
   #sent = {};
   #placing;
-  #typingUntil = 0;
 
   /** With `like`, an earlier ride, it begins with that one's rider and places. */
   constructor(like) {
     if (like) this.form.setRider(like);
-    this.form.fields.time.addEventListener("input", () => (this.#typingUntil = performance.now() + TYPING_PAUSE_MS));
-    this.form.node.addEventListener("change", () => {
-      this.#typingUntil = 0;
-      this.load();
-    });
+    this.form.node.addEventListener("change", () => this.load());
     this.form.node.addEventListener(
       "focusin",
       ({target}) => (this.#placing = this.form.ends[target.name] ?? this.#placing),
@@ -45,11 +39,10 @@ export class BookingPanel {
   }
 
   async load() {
-    if (performance.now() < this.#typingUntil) return; // or "124" would be refused on the way to "1240"
     let trip;
     try {
       const {rider, return_trip, repeat, ...rest} = this.form.read();
-      trip = rest;
+      if (!this.form.isHalfTyped(rest)) trip = rest;
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
     }
@@ -85,7 +78,6 @@ export class BookingPanel {
   moveTo(time) {
     this.form.setTime(time);
     this.form.button.focus();
-    this.#typingUntil = 0;
     return this.load();
   }
 

@@ -115,18 +115,27 @@ def test_a_phone_booking_is_taken_found_changed_and_cancelled(desk, visit, api, 
     forgive(errors, "409")
 
 
-def test_a_time_is_not_quoted_while_it_is_half_typed(desk, bus):
-    """Both "1" and "124" are in the past, so their quotes would be refused, which fails the test."""
+def test_a_half_typed_time_is_not_refused_as_past(desk, bus, errors):
+    """Today's 1:24 has passed. Neither a place that is found late nor a slow typist may have it quoted."""
     bus("bus")
-    page = desk(DESKTOP)
+    page, searches, quotes = desk(DESKTOP), [], []
+    answer = page.locator("#panel .answer")
+    page.route("**/places?q=josef+kranken&*", lambda route: searches.append(route))
+    page.on("request", lambda call: call.url.endswith("/quotes") and quotes.append(call.post_data_json))
     page.keyboard.press("n")
-    type_in(page, "Ada", "", "hauptstr 12", "josef kranken", "", "")
-    expect(page.locator("#panel .answer")).to_contain_text("Pickup")
-    for _ in range(6):
-        page.keyboard.type("124", delay=150)
-        page.keyboard.press("ControlOrMeta+a")
-    page.keyboard.type("1240")
-    expect(page.locator("#panel .answer")).to_contain_text("Pickup 12:40")
+    type_in(page, "Ada", "", "hauptstr 12", "josef kranken", "", "124")
+    while not searches:
+        page.wait_for_timeout(50)
+    searches[0].continue_()
+    expect(page.get_by_label("To", exact=True)).to_have_value("St. Josef Krankenhaus")
+    page.wait_for_timeout(3000)
+    assert quotes == []
+    page.keyboard.type("0")
+    expect(answer).to_contain_text("Pickup 12:40")
+    page.keyboard.press("Backspace")
+    page.keyboard.press("Tab")
+    expect(answer).to_contain_text("Time: It is in the past.")
+    forgive(errors, r"422 .*/quotes")
 
 
 def test_a_known_rider_gets_a_standing_return_trip(desk, api, bus, at):
