@@ -66,7 +66,8 @@ class Service(RegionRules):
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with self.connection, asyncio.TaskGroup() as group:
-            loops = self.feed.run(), self.rides.run(), self.grants.run(), self._store_pings(), self._check_traffic()
+            feed = self.feed.run(when_cut_off=self.rides.wake_all)  # a rider's socket closes if it cannot read
+            loops = feed, self.rides.run(), self.grants.run(), self._store_pings(), self._check_traffic()
             tasks = [group.create_task(loop) for loop in (*loops, self._note_api())]
             with self._traffic.following():
                 yield

@@ -40,7 +40,7 @@ async def _converse(socket: WebSocket, vehicle_id: str, watch: Watch, service: S
     async def push_next() -> None:
         stored = await watch.next()
         if stored is None:
-            return await turn_away(socket, Refusal(503, "store_unavailable", "Redis has lost data. Connect again."))
+            return await turn_away(socket, Refusal(503, "store_unavailable", f"{watch.why_ended} Connect again."))
         if stored.get("removed"):
             return await turn_away(socket, unknown("vehicle", vehicle_id))
         try:

@@ -5,8 +5,9 @@ import json
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 
 from structride.store.async_connection import AsyncConnection
 from structride.store.connection import Unavailable
@@ -15,6 +16,7 @@ from structride.store.records import StoredSchedule
 
 PAGE = 5000
 RETRY_SECONDS = 0.25
+CUT_OFF_AFTER_SECONDS = 30  # longer than a restart or a failover, and over before a vehicle counts as silent
 AT_ONCE = 16  # schedules sent before other calls get a turn: a batch's thousands would otherwise hold them all up
 NOTHING: StoredSchedule = {"version": -1, "stops": []}
 
@@ -27,22 +29,22 @@ class Watch:
     def __init__(self) -> None:
         self.newest = NOTHING
         self._fresh = asyncio.Event()
-        self._undone = False
+        self.why_ended = ""
 
     def offer(self, schedule: StoredSchedule) -> None:
         if schedule["version"] > self.newest["version"]:
             self.newest = schedule
             self._fresh.set()
 
-    def undo(self) -> None:
-        self._undone = True
+    def end(self, why: str) -> None:
+        self.why_ended = why
         self._fresh.set()
 
     async def next(self) -> StoredSchedule | None:
-        """Return None if the server has lost a version that was offered. The reader must then start afresh."""
+        """Return None if what was offered can no longer be trusted. The reader must then start afresh."""
         await self._fresh.wait()
         self._fresh.clear()
-        return None if self._undone else self.newest
+        return None if self.why_ended else self.newest
 
 
 class ScheduleFeed:
@@ -62,18 +64,23 @@ class ScheduleFeed:
             if not self._watches[vehicle_id]:
                 del self._watches[vehicle_id]
 
-    async def run(self) -> None:
-        failing = False
+    async def run(self, when_cut_off: Callable[[], None]) -> None:
+        """Go on through an outage. A long one ends every watch, since the worker may be moving their riders."""
+        lost_at = None
         while True:
             try:
                 began = time.monotonic()
                 cursor = await self._catch_up()
-                failing = False
+                lost_at = None
                 await self._follow(cursor, began)
             except Unavailable as error:
-                if not failing:
+                if lost_at is None:
+                    lost_at = time.monotonic()
                     log.warning("Lost the events of region %s, and will keep trying: %s", self._keys.region, error)
-                failing = True
+                elif time.monotonic() - lost_at > CUT_OFF_AFTER_SECONDS:
+                    for watch in chain.from_iterable(self._watches.values()):
+                        watch.end(f"Redis has been out of reach for {CUT_OFF_AFTER_SECONDS} s.")
+                    when_cut_off()
                 await asyncio.sleep(RETRY_SECONDS)
 
     async def _catch_up(self) -> str:
@@ -86,7 +93,7 @@ class ScheduleFeed:
                 stored = json.loads(text) if text else NOTHING
                 for watch, offered in watches:
                     if offered["version"] >= stored["version"] and offered != stored:
-                        watch.undo()
+                        watch.end("Redis has lost data.")
             await self._offer(zip(vehicles, texts, strict=True))
         return newest[0][0] if newest else "0-0"
 

@@ -16,13 +16,17 @@ class Watcher:
 
     @contextlib.contextmanager
     def watch(self, name: str, value: str | None = None) -> Iterator[asyncio.Event]:
-        """The event is set whenever the value is found to be other than it was."""
+        """The event is set whenever the value is found to be other than it was, and by `wake_all`."""
         changed = asyncio.Event()
         self._watchers[changed] = name, value
         try:
             yield changed
         finally:
             del self._watchers[changed]
+
+    def wake_all(self) -> None:
+        for changed in self._watchers:
+            changed.set()
 
     async def run(self) -> None:
         """Spread the calls over the period, so that they hold up no others."""

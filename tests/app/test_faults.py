@@ -5,6 +5,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from websockets.exceptions import ConnectionClosed
 
 from benchmarks import faults
 from benchmarks.rig import Rig
@@ -83,6 +84,26 @@ def test_a_stalled_or_restarted_server_gives_503_and_an_open_socket_misses_nothi
             while len(receive(socket, "schedule")["stops"]) != 2 * number:
                 pass
     assert len(api.json("/requests", vehicle_id="patient")["requests"]) == 2
+
+
+def test_a_long_outage_closes_the_sockets_of_drivers_and_riders(rig, api, corner):
+    (server,) = rig.servers
+    api.register("stale", corner(2, 0))
+    ride = api.request_once(api.book(corner(2, 0), corner(2, 4)), "assigned")["id"]
+    with api.socket("/vehicles/stale/schedule") as driver, api.socket(f"/requests/{ride}") as rider:
+        assert [json.loads(each.recv(timeout=30))["type"] for each in (driver, rider)] == ["schedule", "request"]
+        server.kill()
+        try:
+            for socket in (driver, rider):
+                with pytest.raises(ConnectionClosed):
+                    while True:
+                        last = json.loads(socket.recv(timeout=120))
+                assert (last["code"], socket.close_code) == ("store_unavailable", 1013)
+        finally:
+            server.start()
+    eventually(api.is_ready)
+    with api.socket("/vehicles/stale/schedule") as driver:
+        assert len(receive(driver, "schedule")["stops"]) == 2
 
 
 def test_a_socket_whose_schedule_the_server_has_lost_is_closed(rig, api, corner):

@@ -9,7 +9,6 @@ for name, fields in pairs(changes) do
     if text == cjson.null then redis.call('HDEL', key(name), field) else redis.call('HSET', key(name), field, text) end
   end
 end
-redis.call('DEL', key('latest-positions'))  -- the changes hold them
 redis.call('DEL', key('latest-positions'))  -- they name the old nodes, and the changes hold what they said
 redis.call('HSET', META, 'network', network)
 return 1
