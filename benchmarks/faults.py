@@ -10,12 +10,15 @@ import tempfile
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from benchmarks.fault_bookings import Bookers
+from benchmarks.map_changes import MapChanges
 from benchmarks.partitions import cut, enter_own_network
 from benchmarks.rig import NODE_TIMEOUT_MS, Part, Rig, wait_until
 from structride.inputs.fleets import make_fleet
@@ -44,27 +47,32 @@ NEXT = {
 KEYS = Keys()
 
 
-def run(folder: Path, *, faults: int, seed: int, cluster: bool = False, partitions: bool = False) -> dict[str, Any]:
+def run(
+    folder: Path, *, faults: int, seed: int, cluster: bool = False, partitions: bool = False, maps: bool = False
+) -> dict[str, Any]:
     """Return what was done and seen. Every count under "violations" must be zero."""
     city = open_city(write_city(folder / "city", blocks=8, seed=seed))
     seconds = faults * LONGEST_FAULT_SECONDS
     trips = generate_trips(city.network, seconds * REQUESTS_A_SECOND, seconds * SPEED, seed=seed)
     fleet = make_fleet(city.network, VEHICLES, path=None, capacity=None, seed=seed)
     flags = f"--network={folder / 'city'}", f"--clock-speed={SPEED}", "--deadline-slack=300"
+    worker_flags = *flags, "--retention-seconds=1e8"
     with Rig(folder) as rig, ThreadPoolExecutor(3) as threads:
         rig.addresses = [f"127.0.1.{number}" for number in range(1, 5)] if partitions else []
         rig.start_cluster() if cluster else rig.start_server()
         for _ in range(2):
             rig.start_api(*flags)
-            rig.start_worker(*flags, "--retention-seconds=1e8")
+            rig.start_worker(*worker_flags)
         scenario, over = Scenario(city, trips, fleet, start_seconds=0), threading.Event()
         test = LoadTest(scenario, rig.url, speed=SPEED, connect_within=120, api_key=rig.api_key)
         bookers = Bookers(rig, city.network, seed)
         booking = threads.submit(bookers.run, over)
         wait_until(lambda: bookers.ready.is_set() or booking.done(), "the buses' shifts", 240)
-        striking = threads.submit(
-            _strike, rig, test, PARTITIONS if partitions else FAULTS, faults, random.Random(seed), over
-        )
+        if maps:
+            strike = MapChanges(rig, folder / "city", worker_flags).strike
+        else:
+            strike = partial(next, _faults(rig, PARTITIONS if partitions else FAULTS, random.Random(seed)))
+        striking = threads.submit(_repeat, strike, faults, test, over)
         watching = threads.submit(_watch_schedules, rig, over)
         try:
             summary = test.run()
@@ -87,18 +95,26 @@ def run(folder: Path, *, faults: int, seed: int, cluster: bool = False, partitio
     return {"faults": dict(sorted(done.items())), **seen, "looks_at_schedules": looks, "violations": violations}
 
 
-def _strike(
-    rig: Rig, test: LoadTest, among: list[tuple[str, str]], faults: int, chance: random.Random, over: threading.Event
-) -> Counter[str]:
-    """Each kind comes equally often. The next may come while an API process or a worker is still starting."""
-    kinds = [kind for _ in range(0, faults, len(among)) for kind in chance.sample(among, len(among))][:faults]
+def _repeat(strike: Callable[[], str], times: int, test: LoadTest, over: threading.Event) -> Counter[str]:
     done: Counter[str] = Counter()
     try:
-        for how, what in kinds:
-            pick, pause, rest = chance.randrange(2), chance.uniform(0.1, 1) * LONGEST_PAUSE[what], chance.random()
+        for _ in range(times):
             _await_progress(test, over)
-            if over.wait(rest):
+            if over.is_set():
                 raise RuntimeError("The load ended before the faults did.")
+            done[strike()] += 1
+        _await_progress(test, over)
+    finally:
+        test.enough = True
+    return done
+
+
+def _faults(rig: Rig, among: list[tuple[str, str]], chance: random.Random) -> Iterator[str]:
+    """Each kind comes equally often. The next may come while an API process or a worker is still starting."""
+    while True:
+        for how, what in chance.sample(among, len(among)):
+            pick, pause = chance.randrange(2), chance.uniform(0.1, 1) * LONGEST_PAUSE[what]
+            time.sleep(chance.random())
             part = _victim(rig, what, pick)
             if how == "kill":
                 part.kill()
@@ -112,11 +128,7 @@ def _strike(
             else:
                 with cut(part.redis_address, how):
                     time.sleep(chance.uniform(0.1, 1) * LONGEST_CUT)
-            done[f"{how} {what}"] += 1
-        _await_progress(test, over)
-    finally:
-        test.enough = True
-    return done
+            yield f"{how} {what}"
 
 
 def _await_progress(test: LoadTest, over: threading.Event) -> None:
@@ -190,14 +202,14 @@ def main() -> None:
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument("--cluster", action="store_true", help="three primaries, each with a replica")
     kind.add_argument("--partitions", action="store_true", help="cut processes off from Redis, and kill none")
+    kind.add_argument("--maps", action="store_true", help="kill only workers, each while it changes the map")
     parser.add_argument("--out", type=Path, help="a new folder in which to keep the logs and data")
     args = parser.parse_args()
     if args.partitions:
         enter_own_network()
     with tempfile.TemporaryDirectory() as name:
-        report = run(
-            args.out or Path(name), faults=args.faults, seed=args.seed, cluster=args.cluster, partitions=args.partitions
-        )
+        kinds = {"cluster": args.cluster, "partitions": args.partitions, "maps": args.maps}
+        report = run(args.out or Path(name), faults=args.faults, seed=args.seed, **kinds)
     print(json.dumps(report, indent=2))
     sys.exit(any(report["violations"].values()))
 
