@@ -95,9 +95,10 @@ def test_a_long_outage_closes_the_sockets_of_drivers_and_riders(rig, api, corner
         server.kill()
         try:
             for socket in (driver, rider):
+                while (last := json.loads(socket.recv(timeout=120)))["type"] != "error":
+                    pass
                 with pytest.raises(ConnectionClosed):
-                    while True:
-                        last = json.loads(socket.recv(timeout=120))
+                    socket.recv(timeout=30)
                 assert (last["code"], socket.close_code) == ("store_unavailable", 1013)
         finally:
             server.start()
