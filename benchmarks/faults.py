@@ -88,7 +88,7 @@ def run(
             violations |= lagging
         violations["version did not rise on a socket"] = summary["errors"].get("schedule version did not rise", 0)
         violations["answered 500"] = summary["errors"].get("HTTP 500", 0)
-        violations["traceback in a log"] = sum("Traceback" in rig.log(part) for part in rig.apis + rig.workers)
+        violations["traceback in a log"] = _show_tracebacks(rig)
     seen = {name: summary[name] for name in ("requests", "served", "expired", "errors", "run_seconds")}
     seen |= lagging
     seen["bookings"] = dict(sorted(bookers.done.items()))
@@ -193,6 +193,14 @@ def _audit(rig: Rig, accepted: set[str], booked: set[str]) -> dict[str, int]:
         "impossible history": len(wrong),
         "never ended": sum(status.get(request) not in ("completed", "expired") for request in accepted),
     }
+
+
+def _show_tracebacks(rig: Rig) -> int:
+    """Print each log's first, since the logs are deleted with the run. Return how many logs have one."""
+    logs = {part.name: log for part in rig.apis + rig.workers if "Traceback" in (log := rig.log(part))}
+    for name, log in logs.items():
+        print(f"{name}: {log[log.index('Traceback') :][:10_000]}", file=sys.stderr)
+    return len(logs)
 
 
 def main() -> None:
